@@ -164,6 +164,10 @@ impl Error {
         Self::InvalidOption { option, reason }
     }
 
+    pub(crate) fn zero_option(option: &'static str) -> Self {
+        Self::invalid_option(option, "it must be greater than 0")
+    }
+
     pub(crate) fn io(action: &'static str, path: impl Into<PathBuf>, source: io::Error) -> Self {
         Self::Io {
             action,

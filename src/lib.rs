@@ -1,10 +1,19 @@
 //! A sharded, lock-striped LFU cache for event records.
+//!
+//! [`Cache`] keeps hot values in memory under a byte budget and lets stale ones decay.
 
+mod cache;
 mod clock;
+#[cfg(doctest)]
+mod doc_pages;
 mod error;
+mod policy;
+mod record;
+mod shard;
 
+pub use cache::{Cache, CacheBuilder, PutOptions, Registry, Size, Stats};
 pub use clock::ManualClock;
 pub use error::{BoxError, Error, Result};
-
-/// The longest key, in bytes.
-pub const MAX_KEY_LEN: usize = u16::MAX as usize;
+pub use policy::{LogCounter, LogCurve, LogLfuOptions, Policy};
+pub use record::{HeapSize, IntoValue, MAX_KEY_LEN, Record, Storable};
+pub use shard::RemovalCause;

@@ -1,0 +1,144 @@
+//! Jobs over all shards, done in slices, and the background thread's round.
+
+use super::engine::{Engine, Schedule};
+use super::sync::atomic::{AtomicU64, Ordering};
+use super::worker::Signal;
+use crate::clock::Nanos;
+use crate::record::Storable;
+use crate::shard::{Cursor, RemovalCause, Removed, Shard};
+
+impl Schedule {
+    pub(super) fn new(now: Nanos, decay_interval: Nanos, expiry_interval: Nanos) -> Self {
+        Self {
+            decay_interval,
+            expiry_interval,
+            next_decay: AtomicU64::new(now.saturating_add(decay_interval)),
+            next_expiry: AtomicU64::new(now.saturating_add(expiry_interval)),
+            earliest_deadline: AtomicU64::new(Nanos::MAX),
+        }
+    }
+
+    /// With no deadline to come there is no sweep, so an idle cache does not wake for one.
+    fn expiry_due(&self) -> Nanos {
+        let earliest = self.earliest_deadline.load(Ordering::Acquire);
+        earliest.max(self.next_expiry.load(Ordering::Relaxed))
+    }
+}
+
+impl<V: ?Sized + Storable> Engine<V> {
+    /// Does what is due, and returns when there will next be something to do.
+    pub(super) fn background_round(&self, signal: &Signal) -> Nanos {
+        let (schedule, now) = (&self.schedule, self.settings.clock.now());
+        if now >= schedule.expiry_due() {
+            schedule.next_expiry.store(
+                now.saturating_add(schedule.expiry_interval),
+                Ordering::Relaxed,
+            );
+            self.sweep_expired(now, signal);
+        }
+        if now >= schedule.next_decay.load(Ordering::Relaxed) {
+            schedule.next_decay.store(
+                now.saturating_add(schedule.decay_interval),
+                Ordering::Relaxed,
+            );
+            self.decay(|| signal.is_stopped());
+        }
+        schedule
+            .expiry_due()
+            .min(schedule.next_decay.load(Ordering::Relaxed))
+    }
+
+    fn sweep_expired(&self, now: Nanos, signal: &Signal) {
+        self.purge_expired(now, || signal.is_stopped());
+        // Reset before the shards are asked: a put that they miss will then lower it again.
+        let earliest = &self.schedule.earliest_deadline;
+        earliest.swap(Nanos::MAX, Ordering::AcqRel);
+        for stripe in &self.stripes {
+            let deadline = stripe.lock.lock().shard.earliest_deadline();
+            earliest.fetch_min(deadline.unwrap_or(Nanos::MAX), Ordering::AcqRel);
+        }
+    }
+
+    /// Returns the number of entries that left.
+    pub(super) fn decay(&self, give_up: impl Fn() -> bool) -> u64 {
+        if !self.settings.policy.decays() {
+            return 0;
+        }
+        self.in_slices(give_up, |shard, cursor, removed| {
+            shard.decay_slice(cursor, removed);
+            cursor.is_done()
+        })
+    }
+
+    /// Returns the number of entries that left.
+    pub(super) fn purge_expired(&self, now: Nanos, give_up: impl Fn() -> bool) -> u64 {
+        self.in_slices(give_up, |shard, _, removed| {
+            shard.expire_slice(now, removed)
+        })
+    }
+
+    /// Repeats `slice` on each shard in turn until it says that it is done, and counts removals.
+    fn in_slices(
+        &self,
+        give_up: impl Fn() -> bool,
+        slice: impl Fn(&mut Shard<V>, &mut Cursor, &mut Removed<V>) -> bool,
+    ) -> u64 {
+        let (mut removed, mut count) = (Removed::new(), 0);
+        for (index, stripe) in self.stripes.iter().enumerate() {
+            let (mut cursor, mut done) = (Cursor::default(), false);
+            while !done && !give_up() {
+                let step = self.locked(index, &mut removed, |locked, removed| {
+                    slice(&mut locked.shard, &mut cursor, removed)
+                });
+                done = step.unwrap_or(true);
+                count += removed.len() as u64;
+                self.report(&mut removed);
+                stripe.lock.let_waiters_in();
+            }
+        }
+        count
+    }
+
+    pub(super) fn clear(&self) {
+        for index in 0..self.stripes.len() {
+            let old = self.with(index, |locked, _| {
+                locked.flights.cancel_prefix(&[]);
+                locked.shard.clear()
+            });
+            if let Some(old) = old.filter(|_| self.listener.is_some()) {
+                old.records()
+                    .iter()
+                    .for_each(|record| self.notify(record, RemovalCause::Cleared));
+            }
+        }
+    }
+}
+
+#[cfg(not(factcache_loom))]
+mod after_fork {
+    use std::time::Duration;
+
+    use super::super::fork::{ForkAware, Freeze};
+    use super::{Engine, Ordering, Storable};
+
+    /// The child's thread may call listeners, so it lets the host's runtime repair itself first.
+    const GRACE: Duration = Duration::from_millis(20);
+
+    impl<V: ?Sized + Storable> ForkAware for Engine<V> {
+        fn locks<'a>(&'a self, visit: &mut dyn FnMut(&'a dyn Freeze)) {
+            visit(&self.limits.turn);
+            self.stripes.iter().for_each(|stripe| visit(&stripe.lock));
+            visit(&self.signal.thread);
+        }
+
+        fn resume_in_child(&self) {
+            // The threads that ran these loads, or were about to report a deadline, are gone.
+            for stripe in &self.stripes {
+                stripe.lock.lock().flights.cancel_prefix(&[]);
+            }
+            self.schedule.earliest_deadline.store(0, Ordering::Release);
+            // Without the thread the cache still answers rightly, and a handler has no one to tell.
+            drop(self.signal.start(GRACE));
+        }
+    }
+}

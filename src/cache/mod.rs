@@ -1,0 +1,28 @@
+//! The locked layer: routing to shards, budgets, loads and the background thread.
+
+mod api;
+mod budgets;
+mod builder;
+mod engine;
+mod flight;
+#[cfg_attr(factcache_loom, path = "tests/no_fork.rs")]
+pub(crate) mod fork;
+mod maintenance;
+mod put_options;
+mod registry;
+mod stats;
+mod stripe;
+pub(crate) mod sync;
+#[cfg(test)]
+mod tests;
+mod waits;
+mod worker;
+mod write;
+
+pub use api::Cache;
+pub use builder::CacheBuilder;
+pub use put_options::PutOptions;
+pub use registry::Registry;
+pub use stats::{Size, Stats};
+#[allow(unused_imports)]
+pub(crate) use worker::{Signal, Worker};

@@ -1,0 +1,66 @@
+//! Faults that cannot be caused through the public API.
+
+use std::sync::mpsc;
+use std::time::Duration;
+
+use crate::{Cache, ManualClock, RemovalCause};
+
+#[test]
+fn a_panic_in_a_shard_empties_only_that_shard_and_decay_goes_on() {
+    let (clock, (sender, causes)) = (ManualClock::new(), mpsc::channel());
+    let cache = (Cache::<u32>::builder()
+        .max_entries(1000)
+        .shards(2)
+        .clock(&clock))
+    .removal_listener(move |_, _, cause| sender.send(cause).unwrap())
+    .build()
+    .unwrap();
+    let engine = cache.engine.as_ref().unwrap();
+    let keys = || (0..100u32).map(u32::to_le_bytes);
+    cache.put_many(keys().zip(0..)).unwrap();
+
+    assert_eq!(engine.with(0, |_, _| panic!("injected")), None::<()>);
+
+    engine.check();
+    assert_eq!(cache.stats().unwrap().shard_resets, 1);
+    for (key, value) in keys().zip(0..) {
+        assert_eq!(
+            cache.peek(key).as_deref(),
+            (engine.route(&key).1 == 1).then_some(&value)
+        );
+    }
+    let lost: Vec<_> = causes.try_iter().collect();
+    assert_eq!(
+        lost,
+        vec![RemovalCause::Cleared; 100 - cache.count().unwrap() as usize]
+    );
+
+    cache.put_many(keys().zip(0..)).unwrap();
+    clock.advance(Duration::from_secs(600));
+    assert_eq!(
+        causes
+            .iter()
+            .filter(|&cause| cause == RemovalCause::Decayed)
+            .take(100)
+            .count(),
+        100
+    );
+}
+
+#[test]
+fn thousands_of_keys_that_hash_alike_keep_their_own_values() {
+    let cache = Cache::<u32>::builder()
+        .max_entries(1500)
+        .shards(8)
+        .colliding_hash()
+        .build()
+        .unwrap();
+    for value in 0..2000u32 {
+        cache.put(value.to_string(), value).unwrap();
+        assert_eq!(cache.get(value.to_string()).as_deref(), Some(&value));
+    }
+    assert_eq!(cache.count().unwrap(), 1500);
+    assert!((0..2000).all(|value| cache.get(value.to_string()).is_none_or(|got| *got == value)));
+    assert_eq!(cache.keys().count(), 1500);
+    cache.engine.as_ref().unwrap().check();
+}

@@ -1,0 +1,4 @@
+//! Has rustdoc compile and run the Rust examples of the manual.
+
+#[doc = include_str!("../README.md")]
+mod readme {}

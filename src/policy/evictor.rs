@@ -1,0 +1,121 @@
+//! Run-time choice among the orders, without a virtual call on the hit path.
+
+use super::adaptive::Adaptive;
+use super::lfu::Lfu;
+use super::log_lfu::LogLfu;
+use super::lru::Lru;
+use super::{Entries, Order, Policy, Slot, Usage, Work};
+use crate::clock::Clock;
+
+#[derive(Debug)]
+#[repr(u8)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "a box would cost each hit a cache miss"
+)]
+pub(crate) enum Evictor {
+    Adaptive(Adaptive),
+    Lfu(Lfu),
+    Lru(Lru),
+    LogLfu(LogLfu),
+}
+
+macro_rules! each {
+    ($evictor:expr, $order:ident => $call:expr) => {
+        match $evictor {
+            Evictor::Adaptive($order) => $call,
+            Evictor::Lfu($order) => $call,
+            Evictor::Lru($order) => $call,
+            Evictor::LogLfu($order) => $call,
+        }
+    };
+}
+
+impl Evictor {
+    /// `by_size` says whether room is counted in bytes or in entries.
+    pub(crate) fn new(policy: Policy, by_size: bool, clock: &Clock, seed: u64) -> Self {
+        match policy {
+            Policy::Adaptive => Self::Adaptive(Adaptive::new(by_size)),
+            Policy::Lfu => Self::Lfu(Lfu::new()),
+            Policy::Lru => Self::Lru(Lru::new()),
+            Policy::LogLfu(options) => Self::LogLfu(LogLfu::new(options, clock.clone(), seed)),
+        }
+    }
+
+    /// The memory that a policy keeps for each entry, history included.
+    pub(crate) fn bytes_per_slot(policy: Policy) -> usize {
+        match policy {
+            Policy::Adaptive => Adaptive::BYTES_PER_SLOT,
+            Policy::Lfu => Lfu::BYTES_PER_SLOT,
+            Policy::Lru => Lru::BYTES_PER_SLOT,
+            Policy::LogLfu(_) => 0,
+        }
+    }
+
+    /// A hit on an entry that is outside the order: only a count kept in the mark needs it.
+    pub(crate) fn hit_pinned(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
+        match self {
+            Self::LogLfu(order) => order.hit(slot, mark, tick),
+            _ => mark,
+        }
+    }
+
+    /// Out of line, so that the default policy's hit stays small.
+    #[inline(never)]
+    fn hit_any(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
+        each!(self, order => order.hit(slot, mark, tick))
+    }
+}
+
+impl Order for Evictor {
+    #[inline]
+    fn set_len(&mut self, len: usize) {
+        each!(self, order => order.set_len(len));
+    }
+
+    #[inline]
+    fn insert(&mut self, slot: Slot, tick: u64, entries: &impl Entries) {
+        each!(self, order => order.insert(slot, tick, entries));
+    }
+
+    #[inline(always)]
+    fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
+        match self {
+            Self::Adaptive(order) => order.hit(slot, mark, tick),
+            _ => self.hit_any(slot, mark, tick),
+        }
+    }
+
+    #[inline]
+    fn replaced(&mut self, slot: Slot, old_charge: u64, tick: u64, entries: &impl Entries) {
+        each!(self, order => order.replaced(slot, old_charge, tick, entries));
+    }
+
+    fn decayed(&mut self, slot: Slot, entries: &impl Entries) {
+        each!(self, order => order.decayed(slot, entries));
+    }
+
+    #[inline]
+    fn remove(&mut self, slot: Slot, evicted: Option<u64>, entries: &impl Entries) {
+        each!(self, order => order.remove(slot, evicted, entries));
+    }
+
+    #[inline]
+    fn relocate(&mut self, from: Slot, to: Slot) {
+        each!(self, order => order.relocate(from, to));
+    }
+
+    #[inline]
+    fn victim(&mut self, work: &mut Work, tick: u64, entries: &impl Entries) -> Option<Slot> {
+        each!(self, order => order.victim(work, tick, entries))
+    }
+
+    fn frequency(&self, usage: Usage) -> u64 {
+        each!(self, order => order.frequency(usage))
+    }
+
+    #[cfg(test)]
+    fn check(&self, entries: &impl Entries) -> Vec<Slot> {
+        each!(self, order => order.check(entries))
+    }
+}

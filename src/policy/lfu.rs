@@ -1,0 +1,87 @@
+//! Exact least-frequently-used order, least recently used first among equals.
+
+use super::{Column, Entries, IndexedHeap, Order, Slot, Work};
+
+/// Frequency, then the tick of the last use.
+type Rank = (u64, u64);
+
+/// A hit only raises an entry's rank, so the heap may hold a stale, lower one: a minimum whose
+/// stored rank is current is the true minimum. Hits therefore leave the heap alone.
+#[derive(Debug)]
+pub(crate) struct Lfu {
+    last_used: Column<u64>,
+    heap: IndexedHeap<Rank>,
+}
+
+impl Lfu {
+    pub(super) const BYTES_PER_SLOT: usize = size_of::<u64>() + IndexedHeap::<Rank>::BYTES_PER_SLOT;
+
+    pub(super) fn new() -> Self {
+        Self {
+            last_used: Column::new(),
+            heap: IndexedHeap::new(),
+        }
+    }
+
+    fn rank(&self, slot: Slot, entries: &impl Entries) -> Rank {
+        (
+            entries.usage(slot).frequency(),
+            self.last_used[slot as usize],
+        )
+    }
+}
+
+impl Order for Lfu {
+    fn set_len(&mut self, len: usize) {
+        self.last_used.set_len(len, |_| 0);
+        self.heap.truncate(len);
+    }
+
+    fn insert(&mut self, slot: Slot, tick: u64, entries: &impl Entries) {
+        self.last_used[slot as usize] = tick;
+        self.heap.set(slot, self.rank(slot, entries));
+    }
+
+    #[inline]
+    fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
+        self.last_used[slot as usize] = tick;
+        mark
+    }
+
+    fn replaced(&mut self, slot: Slot, _old_charge: u64, tick: u64, _entries: &impl Entries) {
+        self.last_used[slot as usize] = tick;
+    }
+
+    fn decayed(&mut self, slot: Slot, entries: &impl Entries) {
+        self.heap.set(slot, self.rank(slot, entries));
+    }
+
+    fn remove(&mut self, slot: Slot, _evicted: Option<u64>, _entries: &impl Entries) {
+        self.heap.remove(slot);
+    }
+
+    fn relocate(&mut self, from: Slot, to: Slot) {
+        self.last_used[to as usize] = self.last_used[from as usize];
+        self.heap.relocate(from, to);
+    }
+
+    fn victim(&mut self, work: &mut Work, _tick: u64, entries: &impl Entries) -> Option<Slot> {
+        loop {
+            let (stored, slot) = self.heap.min()?;
+            if stored.1 == self.last_used[slot as usize] {
+                return Some(slot);
+            }
+            work.step()?;
+            self.heap.set(slot, self.rank(slot, entries));
+        }
+    }
+
+    #[cfg(test)]
+    fn check(&self, entries: &impl Entries) -> Vec<Slot> {
+        let slots = self.heap.check();
+        for &slot in &slots {
+            assert!(self.heap.get(slot) <= Some(self.rank(slot, entries)));
+        }
+        slots
+    }
+}

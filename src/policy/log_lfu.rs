@@ -1,0 +1,112 @@
+//! Sampled eviction by a logarithmic counter.
+
+use smallvec::SmallVec;
+
+use super::{Entries, LogCounter, LogLfuOptions, Order, Slot, Usage, Work};
+use crate::clock::Clock;
+
+/// The runners-up kept from one eviction for the next, which makes a small sample go further.
+const POOL: usize = 16;
+const NANOS_PER_MINUTE: u64 = 60_000_000_000;
+
+#[derive(Debug)]
+pub(crate) struct LogLfu {
+    options: LogLfuOptions,
+    clock: Clock,
+    random: fastrand::Rng,
+    len: u32,
+    /// Only hints: each is rated again before use, so it does no harm that slots are reused.
+    pool: Vec<Slot>,
+}
+
+impl LogLfu {
+    pub(super) fn new(options: LogLfuOptions, clock: Clock, seed: u64) -> Self {
+        Self {
+            options,
+            clock,
+            random: fastrand::Rng::with_seed(seed),
+            len: 0,
+            pool: Vec::new(),
+        }
+    }
+
+    fn minute(&self) -> u16 {
+        (self.clock.now() / NANOS_PER_MINUTE) as u16
+    }
+}
+
+impl Order for LogLfu {
+    fn set_len(&mut self, len: usize) {
+        self.len = len as u32;
+    }
+
+    fn insert(&mut self, slot: Slot, _tick: u64, entries: &impl Entries) {
+        // An entry that was pinned comes back with its counter.
+        if entries.usage(slot).mark() == 0 {
+            entries.set_mark(slot, LogCounter::initial(self.minute()).to_bits() | STARTED);
+        }
+    }
+
+    fn hit(&mut self, _slot: Slot, mark: u32, _tick: u64) -> u32 {
+        let (now, random) = (self.minute(), self.random.f64());
+        LogCounter::from_bits(mark)
+            .touch(now, &self.options, random)
+            .to_bits()
+            | STARTED
+    }
+
+    fn replaced(&mut self, _slot: Slot, _old_charge: u64, _tick: u64, _entries: &impl Entries) {}
+
+    fn remove(&mut self, _slot: Slot, _evicted: Option<u64>, _entries: &impl Entries) {}
+
+    fn relocate(&mut self, _from: Slot, _to: Slot) {}
+
+    fn victim(&mut self, work: &mut Work, _tick: u64, entries: &impl Entries) -> Option<Slot> {
+        let now = self.minute();
+        self.pool.retain(|&slot| slot < self.len);
+        // Repeats only when every entry drawn is pinned.
+        loop {
+            work.step()?;
+            for _ in 0..self.options.samples {
+                let slot = self.random.u32(..self.len);
+                entries.prefetch(slot);
+                self.pool.push(slot);
+            }
+            let mut rated: SmallVec<[(u8, Slot); 2 * POOL]> = (self.pool.drain(..))
+                .map(|slot| (entries.usage(slot), slot))
+                .filter(|(usage, _)| !usage.has(Usage::PINNED))
+                .map(|(usage, slot)| (counter(usage).effective(now, &self.options), slot))
+                .collect();
+            // Stable, so that among equals the one that has waited in the pool leaves first.
+            rated.sort_by_key(|rating| rating.0);
+            if let Some(&(_, victim)) = rated.first() {
+                let others = rated
+                    .iter()
+                    .map(|rating| rating.1)
+                    .filter(|&slot| slot != victim);
+                self.pool.extend(others.take(POOL));
+                return Some(victim);
+            }
+        }
+    }
+
+    fn frequency(&self, usage: Usage) -> u64 {
+        counter(usage)
+            .effective(self.minute(), &self.options)
+            .into()
+    }
+
+    #[cfg(test)]
+    fn check(&self, entries: &impl Entries) -> Vec<Slot> {
+        (0..self.len)
+            .filter(|&slot| !entries.usage(slot).has(Usage::PINNED))
+            .collect()
+    }
+}
+
+/// Above the counter's 24 bits; it tells a counter of 0 at minute 0 from a new entry's empty mark.
+const STARTED: u32 = 1 << 24;
+
+fn counter(usage: Usage) -> LogCounter {
+    LogCounter::from_bits(usage.mark())
+}

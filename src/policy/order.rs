@@ -1,0 +1,72 @@
+//! The boundary between a shard and its policy.
+
+use super::Usage;
+
+/// An entry's number in its shard. The slots in use are always `0..len`.
+pub(crate) type Slot = u32;
+
+/// What a policy may know of the entries that it orders.
+pub(crate) trait Entries {
+    fn usage(&self, slot: Slot) -> Usage;
+    fn set_mark(&self, slot: Slot, mark: u32);
+    fn charge(&self, slot: Slot) -> u64;
+    fn hash(&self, slot: Slot) -> u64;
+    /// Says that the entry will be looked at soon.
+    fn prefetch(&self, slot: Slot);
+}
+
+/// The steps that may still be taken before the caller must let other threads in.
+#[derive(Debug)]
+pub(crate) struct Work(u32);
+
+impl Work {
+    /// A step costs a few cache misses, so a slice lasts some tens of microseconds.
+    pub(crate) fn slice() -> Self {
+        Self(256)
+    }
+
+    /// Takes a step, or returns `None` if none is left.
+    #[inline]
+    pub(crate) fn step(&mut self) -> Option<()> {
+        self.0 = self.0.checked_sub(1)?;
+        Some(())
+    }
+}
+
+/// An eviction order over a shard's unpinned entries.
+///
+/// `tick` counts the shard's hits and writes, so it grows with every call that takes one.
+pub(crate) trait Order {
+    /// The shard now has `len` slots; one that is new is not yet in the order.
+    fn set_len(&mut self, len: usize);
+
+    /// Adds an entry.
+    fn insert(&mut self, slot: Slot, tick: u64, entries: &impl Entries);
+
+    /// Notes a hit, and returns the entry's new mark.
+    fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32;
+
+    /// The entry has a new value, which makes it recent but no more frequent.
+    fn replaced(&mut self, slot: Slot, old_charge: u64, tick: u64, entries: &impl Entries);
+
+    /// The entry's frequency was halved.
+    fn decayed(&mut self, _slot: Slot, _entries: &impl Entries) {}
+
+    /// Takes an entry out. `evicted` is its key's hash if it leaves to make room.
+    fn remove(&mut self, slot: Slot, evicted: Option<u64>, entries: &impl Entries);
+
+    /// The entry in `from` has moved to the vacant `to`.
+    fn relocate(&mut self, from: Slot, to: Slot);
+
+    /// The entry that should leave next, of an order that is not empty; `None` if `work` ran out.
+    fn victim(&mut self, work: &mut Work, tick: u64, entries: &impl Entries) -> Option<Slot>;
+
+    /// The count that `top` and `frequency` report.
+    fn frequency(&self, usage: Usage) -> u64 {
+        usage.frequency()
+    }
+
+    /// Checks the order's own invariants, and returns the slots in it.
+    #[cfg(test)]
+    fn check(&self, entries: &impl Entries) -> Vec<Slot>;
+}

@@ -1,0 +1,69 @@
+//! The word in each entry that records how it has been used.
+
+/// Frequency (33 bits), three flags, and a 28-bit mark that is the policy's own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Usage(pub(crate) u64);
+
+const FREQUENCY_SHIFT: u32 = 31;
+const MARK: u64 = (1 << 28) - 1;
+
+impl Usage {
+    /// The entry is outside the policy's order.
+    pub(crate) const PINNED: u64 = 1 << 28;
+    /// The entry has a deadline.
+    pub(crate) const TIMED: u64 = 1 << 29;
+    /// The entry is too big to count against its shard's share of the budget.
+    pub(crate) const LARGE: u64 = 1 << 30;
+    /// A new entry: a frequency of 1.
+    pub(crate) const NEW: Self = Self(1 << FREQUENCY_SHIFT);
+
+    #[inline]
+    pub(crate) fn frequency(self) -> u64 {
+        self.0 >> FREQUENCY_SHIFT
+    }
+
+    pub(crate) fn with_frequency(self, frequency: u64) -> Self {
+        Self(frequency << FREQUENCY_SHIFT | self.0 & (Self::NEW.0 - 1))
+    }
+
+    /// One more use; the frequency saturates.
+    #[inline]
+    pub(crate) fn counted(self) -> Self {
+        Self(self.0.checked_add(Self::NEW.0).unwrap_or(self.0))
+    }
+
+    #[inline]
+    pub(crate) fn has(self, flags: u64) -> bool {
+        self.0 & flags != 0
+    }
+
+    #[inline]
+    pub(crate) fn with(self, flag: u64, on: bool) -> Self {
+        Self(if on { self.0 | flag } else { self.0 & !flag })
+    }
+
+    #[inline]
+    pub(crate) fn mark(self) -> u32 {
+        (self.0 & MARK) as u32
+    }
+
+    #[inline]
+    pub(crate) fn with_mark(self, mark: u32) -> Self {
+        Self(self.0 & !MARK | u64::from(mark) & MARK)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Usage;
+
+    #[test]
+    fn frequency_is_exact_past_32_bits_and_then_saturates() {
+        let usage = Usage::NEW.with_mark(77).with(Usage::TIMED, true);
+        let past = usage.with_frequency(u32::MAX.into()).counted().counted();
+        assert_eq!(past.frequency(), (1 << 32) + 1);
+        let full = usage.with_frequency((1 << 33) - 1);
+        assert_eq!(full.counted(), full);
+        assert_eq!((full.mark(), full.has(Usage::TIMED)), (77, true));
+    }
+}

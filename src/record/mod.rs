@@ -1,0 +1,15 @@
+//! The shared handle to a cached value, and what may be stored in one.
+
+mod handle;
+mod heap_size;
+mod prefetch;
+mod shape;
+mod storable;
+
+pub use handle::Record;
+pub use heap_size::HeapSize;
+pub(crate) use heap_size::allocated;
+pub(crate) use prefetch::prefetch;
+pub(crate) use shape::Label;
+pub use shape::MAX_KEY_LEN;
+pub use storable::{IntoValue, Storable};

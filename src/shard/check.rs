@@ -1,0 +1,59 @@
+//! The invariants of a shard, for tests to call after each step.
+
+use super::slots::{slot_of, usage};
+use super::table::POSITIONS;
+use super::{Amount, Shard};
+use crate::policy::{Entries, Order, Slot, Usage};
+use crate::record::{Record, Storable};
+
+impl<V: ?Sized + Storable> Shard<V> {
+    pub(crate) fn check(&self) {
+        let all = || 0..self.slots.len() as Slot;
+        let with = |flags| all().filter(move |&slot| self.slots.usage(slot).has(flags));
+        let sum = |slots: &mut dyn Iterator<Item = Slot>| {
+            slots.fold(Amount::ZERO, |sum, slot| {
+                sum + Amount::entry(self.slots.charge(slot))
+            })
+        };
+        let sorted = |mut slots: Vec<Slot>| {
+            slots.sort_unstable();
+            slots
+        };
+
+        for (slot, record) in all().zip(self.records()) {
+            assert_eq!(slot_of(record), slot);
+            let found = self.table.get(self.slots.hash(slot), Record::key(record));
+            assert!(found.is_some_and(|found| Record::ptr_eq(found, record)));
+        }
+        let mapped = self
+            .table
+            .between(&(0..POSITIONS), &self.slots.hasher)
+            .count();
+        assert_eq!(mapped, self.slots.len());
+
+        assert_eq!(self.budget.used, sum(&mut all()));
+        assert_eq!(self.budget.pinned, sum(&mut with(Usage::PINNED)));
+        assert_eq!(
+            self.budget.exempt,
+            sum(&mut with(Usage::PINNED | Usage::LARGE))
+        );
+        assert_eq!(
+            self.budget.used.beyond(self.budget.total),
+            Amount::ZERO,
+            "over budget"
+        );
+
+        let unpinned = all().filter(|&slot| !usage(self.record(slot)).has(Usage::PINNED));
+        assert_eq!(
+            sorted(self.evictor.check(&self.slots)),
+            Vec::from_iter(unpinned)
+        );
+        assert_eq!(
+            sorted(self.deadlines.check()),
+            Vec::from_iter(with(Usage::TIMED))
+        );
+
+        let left: u64 = self.counters.removals.iter().sum();
+        assert_eq!(self.counters.inserts - left, self.budget.used.entries);
+    }
+}

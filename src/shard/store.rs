@@ -1,0 +1,208 @@
+//! Adding and removing entries, and making room for them.
+
+use super::slots::{set_slot, set_usage};
+use super::{Amount, Budget, RemovalCause, Removed, Shard};
+use crate::clock::Nanos;
+use crate::policy::{Entries, Order, Slot, Usage, Work};
+use crate::record::{Record, Storable};
+
+/// Slot numbers are 32 bits wide, and the policies keep a few for themselves.
+const MAX_SLOTS: usize = u32::MAX as usize - 1024;
+
+/// A record on its way into a shard. It may take several attempts, with the lock released between.
+pub(crate) struct Pending<'a, V: ?Sized + Storable> {
+    pub(crate) record: &'a Record<V>,
+    pub(crate) hash: u64,
+    pub(crate) deadline: Option<Nanos>,
+    pub(crate) pinned: bool,
+    pub(crate) large: bool,
+    pub(crate) if_absent: bool,
+    /// The frequency to start from, if the key's old entry had to leave to make room.
+    pub(crate) inherited: Option<u64>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Attempt {
+    Stored,
+    /// The present entry stays: it is newer, or the put was only for an absent key.
+    Declined,
+    /// The slice of work ran out.
+    Unfinished,
+    /// This much room must come from elsewhere.
+    Short {
+        missing: Amount,
+        /// The pinned entry that the record would replace.
+        replaces_pinned: Amount,
+    },
+}
+
+impl<V: ?Sized + Storable> Shard<V> {
+    /// Stores the record, evicting for it while `may_evict` agrees, given what is missing.
+    #[inline]
+    pub(crate) fn store(
+        &mut self,
+        pending: &mut Pending<'_, V>,
+        may_evict: impl Fn(&Budget, Amount) -> bool,
+        removed: &mut Removed<V>,
+    ) -> Attempt {
+        let need = Amount::entry(Record::charge(pending.record));
+        let mut work = Work::slice();
+        let mut present = self.find(pending.hash, Record::key(pending.record), removed);
+        if present.is_some_and(|slot| {
+            self.outranks(slot, pending.if_absent, Record::version(pending.record))
+        }) {
+            return Attempt::Declined;
+        }
+        loop {
+            let credit =
+                present.map_or(Amount::ZERO, |slot| Amount::entry(self.slots.charge(slot)));
+            let missing = need.beyond(self.budget.free() + credit);
+            if missing.is_zero() {
+                break;
+            }
+            let expired = self.first_expired();
+            if expired.is_none() && !(self.budget.can_evict() && may_evict(&self.budget, missing)) {
+                let pinned = present.is_some_and(|slot| self.slots.usage(slot).has(Usage::PINNED));
+                let replaces_pinned = if pinned { credit } else { Amount::ZERO };
+                return Attempt::Short {
+                    missing,
+                    replaces_pinned,
+                };
+            }
+            let Some((victim, mut cause)) = self.next_to_leave(expired, &mut work) else {
+                return Attempt::Unfinished;
+            };
+            if present == Some(victim) {
+                pending.inherited = Some(self.slots.usage(victim).frequency());
+                (present, cause) = (None, RemovalCause::Replaced);
+            } else if present == Some(self.slots.len() as Slot - 1) {
+                // The last entry moves into the slot that is vacated.
+                present = Some(victim);
+            }
+            self.remove_slot(victim, cause, removed);
+        }
+        self.tick += 1;
+        self.counters.inserts += 1;
+        let slot = match present {
+            Some(slot) => self.replace(slot, pending, removed),
+            None => self.append(pending),
+        };
+        self.set_deadline(slot, pending.deadline);
+        if pending.pinned {
+            self.set_pinned(slot, true);
+        }
+        Attempt::Stored
+    }
+
+    /// Whether the entry stays in the face of such a put.
+    #[inline]
+    pub(crate) fn outranks(&self, slot: Slot, if_absent: bool, version: Option<u64>) -> bool {
+        if_absent || version.is_some() && Record::version(self.record(slot)) > version
+    }
+
+    #[inline]
+    fn append(&mut self, pending: &Pending<'_, V>) -> Slot {
+        let len = self.slots.len() + 1;
+        assert!(len <= MAX_SLOTS, "a shard is out of slot numbers");
+        let slot = (len - 1) as Slot;
+        let usage = Usage::NEW.with_frequency(pending.inherited.unwrap_or(1));
+        set_usage(pending.record, usage.with(Usage::LARGE, pending.large));
+        set_slot(pending.record, slot);
+        self.slots.records.push(pending.record.clone());
+        self.account(slot, |part, amount| *part += amount);
+        self.evictor.set_len(len);
+        self.evictor.insert(slot, self.tick, &self.slots);
+        self.table.insert(
+            pending.hash,
+            pending.record.clone(),
+            len,
+            &self.slots.hasher,
+        );
+        slot
+    }
+
+    #[inline]
+    fn replace(&mut self, slot: Slot, pending: &Pending<'_, V>, removed: &mut Removed<V>) -> Slot {
+        let (usage, old_charge) = (self.slots.usage(slot), self.slots.charge(slot));
+        set_usage(pending.record, usage.with(Usage::LARGE, pending.large));
+        set_slot(pending.record, slot);
+        self.account(slot, |part, amount| *part -= amount);
+        self.table
+            .replace(pending.hash, self.slots.get(slot), pending.record.clone());
+        let old = std::mem::replace(
+            &mut self.slots.records[slot as usize],
+            pending.record.clone(),
+        );
+        removed.push((old, RemovalCause::Replaced));
+        self.counters.removals[RemovalCause::Replaced as usize] += 1;
+        self.account(slot, |part, amount| *part += amount);
+        if !usage.has(Usage::PINNED) {
+            self.evictor
+                .replaced(slot, old_charge, self.tick, &self.slots);
+        }
+        slot
+    }
+
+    pub(crate) fn remove(&mut self, slot: Slot, removed: &mut Removed<V>) {
+        self.remove_slot(slot, RemovalCause::Removed, removed);
+    }
+
+    /// Evicts, for one slice at most, until `room` is free.
+    ///
+    /// If the entry that `pending` is to replace must go, it goes as replaced.
+    pub(crate) fn free_up(
+        &mut self,
+        room: Amount,
+        mut pending: Option<&mut Pending<'_, V>>,
+        removed: &mut Removed<V>,
+    ) {
+        let mut work = Work::slice();
+        while !room.beyond(self.budget.free()).is_zero() && self.budget.can_evict() {
+            let Some((victim, mut cause)) = self.next_to_leave(self.first_expired(), &mut work)
+            else {
+                return;
+            };
+            if let Some(pending) = &mut pending
+                && cause == RemovalCause::Evicted
+                && Record::key(pending.record) == Record::key(self.record(victim))
+            {
+                pending.inherited = Some(self.slots.usage(victim).frequency());
+                cause = RemovalCause::Replaced;
+            }
+            self.remove_slot(victim, cause, removed);
+        }
+    }
+
+    /// The frequency of the entry that would leave next, if a slice of work finds it.
+    pub(crate) fn coldest_frequency(&mut self) -> Option<u64> {
+        if !self.budget.can_evict() {
+            return None;
+        }
+        match self.next_to_leave(self.first_expired(), &mut Work::slice())? {
+            (_, RemovalCause::Expired) => Some(0),
+            (slot, _) => Some(self.frequency(slot)),
+        }
+    }
+
+    #[inline]
+    fn next_to_leave(
+        &mut self,
+        expired: Option<Slot>,
+        work: &mut Work,
+    ) -> Option<(Slot, RemovalCause)> {
+        work.step()?;
+        Some(match expired {
+            Some(slot) => (slot, RemovalCause::Expired),
+            None => (
+                self.evictor.victim(work, self.tick, &self.slots)?,
+                RemovalCause::Evicted,
+            ),
+        })
+    }
+
+    #[inline]
+    pub(super) fn first_expired(&self) -> Option<Slot> {
+        let (deadline, slot) = self.deadlines.min()?;
+        (deadline <= self.settings.clock.now()).then_some(slot)
+    }
+}

@@ -1,0 +1,177 @@
+//! A fixed-size open-addressed table in which a probe reads one cache line.
+
+use std::ops::Range;
+
+use crate::record::{Record, Storable};
+
+const WIDTH: usize = 7;
+const EMPTY: u8 = 0;
+const LOW_BITS: u64 = 0x0001_0101_0101_0101;
+const HIGH_BITS: u64 = LOW_BITS << 7;
+/// Hashes are placed by their high half, so these are all the positions there are.
+pub(crate) const POSITIONS: u64 = 1 << 32;
+pub(super) const GROUP_BYTES: usize = 64;
+
+#[repr(C, align(64))]
+struct Group<V: ?Sized + Storable> {
+    /// A tag for each place. The last byte counts the records that found the group full and went
+    /// on; once it saturates it stays, until the next resize.
+    bytes: [u8; WIDTH + 1],
+    records: [Option<Record<V>>; WIDTH],
+}
+
+impl<V: ?Sized + Storable> Group<V> {
+    /// The places that may have this tag. The first is certain; later ones may be false.
+    #[inline(always)]
+    fn matches(&self, tag: u8) -> impl Iterator<Item = usize> + use<V> {
+        let differences = u64::from_le_bytes(self.bytes) ^ (LOW_BITS * u64::from(tag));
+        let mut found = differences.wrapping_sub(LOW_BITS) & !differences & HIGH_BITS;
+        std::iter::from_fn(move || {
+            let place = (found != 0).then(|| found.trailing_zeros() as usize / 8)?;
+            found &= found - 1;
+            Some(place)
+        })
+    }
+
+    #[inline(always)]
+    fn overflowed(&self) -> bool {
+        self.bytes[WIDTH] != 0
+    }
+
+    #[inline]
+    fn take(&mut self, place: usize) -> Option<Record<V>> {
+        self.bytes[place] = EMPTY;
+        self.records[place].take()
+    }
+}
+
+#[inline(always)]
+fn tag(hash: u64) -> u8 {
+    (hash as u8).max(EMPTY + 1)
+}
+
+#[inline(always)]
+pub(super) fn position(hash: u64) -> u64 {
+    hash >> 32
+}
+
+/// The group, out of `len`, where the probe for a position starts. It keeps the positions' order.
+#[inline(always)]
+pub(super) fn home(position: u64, len: usize) -> usize {
+    ((position * len as u64) >> 32) as usize
+}
+
+pub(super) struct Groups<V: ?Sized + Storable>(Box<[Group<V>]>);
+
+/// A group and a place in it.
+type Address = (usize, usize);
+
+impl<V: ?Sized + Storable> Groups<V> {
+    pub(super) fn new(len: usize) -> Self {
+        let empty = || Group {
+            bytes: [EMPTY; WIDTH + 1],
+            records: [const { None }; WIDTH],
+        };
+        Self(std::iter::repeat_with(empty).take(len).collect())
+    }
+
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub(super) fn address(&self) -> usize {
+        self.0.as_ptr().addr()
+    }
+
+    #[inline(always)]
+    fn after(&self, index: usize) -> usize {
+        if index + 1 == self.len() {
+            0
+        } else {
+            index + 1
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn find(
+        &self,
+        hash: u64,
+        wanted: impl Fn(&Record<V>) -> bool,
+    ) -> Option<(Address, &Record<V>)> {
+        let home = home(position(hash), self.len());
+        let mut index = home;
+        loop {
+            let group = self.0.get(index)?;
+            for place in group.matches(tag(hash)) {
+                if let Some(Some(record)) = group.records.get(place)
+                    && wanted(record)
+                {
+                    return Some(((index, place), record));
+                }
+            }
+            index = self.after(index);
+            if !group.overflowed() || index == home {
+                return None;
+            }
+        }
+    }
+
+    /// Adds a record whose key is absent, to a table that is not full.
+    #[inline]
+    pub(super) fn insert(&mut self, hash: u64, record: Record<V>) {
+        let mut index = home(position(hash), self.len());
+        for _ in 0..self.len() {
+            let group = &mut self.0[index];
+            if let Some(place) = group.matches(EMPTY).next() {
+                group.bytes[place] = tag(hash);
+                group.records[place] = Some(record);
+                return;
+            }
+            group.bytes[WIDTH] = group.bytes[WIDTH].saturating_add(1);
+            index = self.after(index);
+        }
+        unreachable!("the table grows before it is full");
+    }
+
+    #[inline]
+    pub(super) fn place_mut(&mut self, hash: u64, record: &Record<V>) -> Option<&mut Record<V>> {
+        let ((index, place), _) = self.find(hash, |other| Record::ptr_eq(other, record))?;
+        self.0[index].records[place].as_mut()
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, hash: u64, record: &Record<V>) -> Option<Record<V>> {
+        let ((found, place), _) = self.find(hash, |other| Record::ptr_eq(other, record))?;
+        let mut index = home(position(hash), self.len());
+        while index != found {
+            let overflow = &mut self.0[index].bytes[WIDTH];
+            *overflow -= u8::from(*overflow != u8::MAX);
+            index = self.after(index);
+        }
+        self.0[found].take(place)
+    }
+
+    /// Empties a group. Its overflow count stays, so records that passed it are still found.
+    pub(super) fn drain(&mut self, index: usize) -> impl Iterator<Item = Record<V>> {
+        let group = &mut self.0[index];
+        (0..WIDTH).filter_map(|place| group.take(place))
+    }
+
+    pub(super) fn records(&self, index: usize) -> impl Iterator<Item = &Record<V>> {
+        self.0
+            .get(index)
+            .into_iter()
+            .flat_map(|group| group.records.iter().flatten())
+    }
+
+    /// Each record whose position is in the range, once, and some of their neighbours.
+    pub(super) fn near(&self, positions: &Range<u64>) -> impl Iterator<Item = &Record<V>> {
+        let first = home(positions.start, self.len());
+        let mut end = self.len().min(home(positions.end - 1, self.len()) + 1);
+        while end - first < self.len() && self.0[(end - 1) % self.len()].overflowed() {
+            end += 1;
+        }
+        (first..end).flat_map(|index| self.records(index % self.len()))
+    }
+}
