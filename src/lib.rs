@@ -8,6 +8,7 @@ mod clock;
 mod doc_pages;
 mod error;
 mod policy;
+mod reader;
 mod record;
 mod shard;
 
@@ -15,5 +16,6 @@ pub use cache::{Cache, CacheBuilder, PutOptions, Registry, Size, Stats};
 pub use clock::ManualClock;
 pub use error::{BoxError, Error, Result};
 pub use policy::{LogCounter, LogCurve, LogLfuOptions, Policy};
+pub use reader::{MAX_JSON_DEPTH, MAX_RECORD_LEN, RecordIds, RecordReader, Weighed};
 pub use record::{HeapSize, IntoValue, MAX_KEY_LEN, Record, Storable};
 pub use shard::RemovalCause;

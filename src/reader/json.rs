@@ -1,0 +1,195 @@
+//! Parses a JSON file within limits, and never into a wrong number.
+
+use std::marker::PhantomData;
+use std::path::PathBuf;
+
+use serde::de::{DeserializeOwned, DeserializeSeed, IgnoredAny};
+
+use super::folder::OpenFile;
+use super::tally::Tally;
+use super::text;
+use crate::{Error, Result};
+
+/// How deep a record's arrays and objects may nest. Decoding recurses, so depth costs stack.
+pub const MAX_JSON_DEPTH: usize = 256;
+
+/// Every integer written with fewer characters fits 64 bits.
+const LONG_NUMBER: usize = 20;
+
+/// The clean text of a file, not yet known to be JSON.
+pub(super) struct JsonFile {
+    path: PathBuf,
+    text: String,
+}
+
+/// An integer in the text that neither 64 bits nor a float can hold.
+struct WideInteger {
+    offset: usize,
+    rounded: f64,
+}
+
+impl JsonFile {
+    pub fn read(file: OpenFile) -> Result<Self> {
+        let (path, bytes) = file.read_all()?;
+        match text::decode(bytes) {
+            Ok(text) => Ok(Self { path, text }),
+            Err(text::BadText { before, encoding }) => {
+                let file = Self { path, text: before };
+                let reason = format!("not valid {encoding}: cut short, or not saved as Unicode");
+                Err(file.error_at(file.text.len(), reason))
+            }
+        }
+    }
+
+    /// The text, if it is JSON within the limits.
+    pub fn validated(&self) -> Result<&str> {
+        self.scan()?;
+        self.parse(PhantomData::<IgnoredAny>)?;
+        Ok(&self.text)
+    }
+
+    pub fn decode<V: DeserializeOwned>(&self) -> Result<V> {
+        let wide_integers = self.scan()?;
+        if wide_integers.is_empty() {
+            return self.parse(PhantomData);
+        }
+        // serde_json rounds these without a word, unless `V` skips them or asks for 128 bits.
+        let tally = Tally::default();
+        let value = self.parse(tally.seed())?;
+        match wide_integers.iter().find(|n| tally.saw_float(n.rounded)) {
+            None => Ok(value),
+            Some(integer) => Err(self.error_at(
+                integer.offset,
+                "this integer needs over 64 bits and would be rounded; \
+                 decode it into a 128-bit field, or read the record as text",
+            )),
+        }
+    }
+
+    fn parse<'de, S: DeserializeSeed<'de>>(&'de self, seed: S) -> Result<S::Value> {
+        let mut parser = serde_json::Deserializer::from_str(&self.text);
+        // `scan` has applied our own limit.
+        parser.disable_recursion_limit();
+        seed.deserialize(&mut parser)
+            .and_then(|value| parser.end().map(|()| value))
+            .map_err(|error| self.parse_error(&error))
+    }
+
+    /// Checks the nesting and the range of the numbers. The syntax is left to the parser.
+    fn scan(&self) -> Result<Vec<WideInteger>> {
+        let bytes = self.text.as_bytes();
+        let mut wide_integers = Vec::new();
+        let (mut offset, mut depth) = (0, 0);
+        while let Some(byte) = bytes.get(offset) {
+            offset += match byte {
+                b'"' => string_len(&bytes[offset..]),
+                b'[' | b'{' if depth == MAX_JSON_DEPTH => return Err(self.too_deep(offset)),
+                b'[' | b'{' => {
+                    depth += 1;
+                    1
+                }
+                b']' | b'}' => {
+                    depth = depth.saturating_sub(1);
+                    1
+                }
+                b'-' | b'0'..=b'9' => {
+                    let number = leading_number(&self.text[offset..]);
+                    wide_integers.extend(self.check_number(number, offset)?);
+                    number.len()
+                }
+                _ => 1,
+            };
+        }
+        Ok(wide_integers)
+    }
+
+    fn check_number(&self, number: &str, offset: usize) -> Result<Option<WideInteger>> {
+        let has_exponent = number.contains(['e', 'E']);
+        if number.len() < LONG_NUMBER && !has_exponent {
+            return Ok(None);
+        }
+        let Ok(rounded) = number.parse::<f64>() else {
+            return Ok(None);
+        };
+        if has_exponent || number.contains('.') {
+            return match rounded.is_finite() {
+                true => Ok(None),
+                false => Err(self.error_at(offset, "number out of range")),
+            };
+        }
+        // Some writers spell large floats as integers: exactly, or by their shortest digits.
+        let is_kept = number.parse::<u64>().is_ok()
+            || number.parse::<i64>().is_ok()
+            || number == format!("{rounded:.0}")
+            || number == rounded.to_string();
+        Ok((!is_kept).then_some(WideInteger { offset, rounded }))
+    }
+
+    fn too_deep(&self, offset: usize) -> Error {
+        let (line, column) = self.position(offset);
+        Error::OverLimit {
+            path: self.path.clone(),
+            reason: format!(
+                "its JSON is nested more than {MAX_JSON_DEPTH} levels deep \
+                 at line {line}, column {column}"
+            ),
+        }
+    }
+
+    fn parse_error(&self, error: &serde_json::Error) -> Error {
+        if self.text.trim().is_empty() {
+            return self.error_at(0, "the file is empty");
+        }
+        let message = error.to_string();
+        let position = format!(" at line {} column {}", error.line(), error.column());
+        // The message may quote the file, so it is cut short and its control characters escaped.
+        let mut reason = String::new();
+        for character in message.trim_end_matches(&position).chars().take(500) {
+            match character.is_control() {
+                true => reason.extend(character.escape_default()),
+                false => reason.push(character),
+            }
+        }
+        let lines = self.text.split_inclusive('\n');
+        let line_start: usize = lines.take(error.line().max(1) - 1).map(str::len).sum();
+        self.error_at(line_start + error.column().max(1) - 1, reason)
+    }
+
+    fn error_at(&self, offset: usize, reason: impl Into<String>) -> Error {
+        let (line, column) = self.position(offset);
+        Error::Json {
+            path: self.path.clone(),
+            line,
+            column,
+            reason: reason.into(),
+        }
+    }
+
+    /// The line and column of a byte, counted in characters as an editor does.
+    fn position(&self, offset: usize) -> (usize, usize) {
+        let before = self.text.char_indices();
+        before
+            .take_while(|(start, character)| start + character.len_utf8() <= offset)
+            .fold((1, 1), |(line, column), (_, character)| match character {
+                '\n' => (line + 1, 1),
+                _ => (line, column + 1),
+            })
+    }
+}
+
+/// The length of the string that `bytes` starts with, quotes included.
+fn string_len(bytes: &[u8]) -> usize {
+    let mut len = 1;
+    loop {
+        match bytes.get(len) {
+            None | Some(b'"') => return len + 1,
+            Some(b'\\') => len += 2,
+            Some(_) => len += 1,
+        }
+    }
+}
+
+fn leading_number(text: &str) -> &str {
+    let is_part = |byte: &u8| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b'e' | b'E');
+    &text[..text.bytes().take_while(is_part).count()]
+}
