@@ -1,0 +1,41 @@
+//! The `factcache` command.
+
+mod replay;
+mod table;
+mod terminal;
+mod trace;
+mod units;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A command's error is a message for the user.
+type Result<T, E = factcache::BoxError> = std::result::Result<T, E>;
+
+/// Tools for the factcache record cache.
+#[derive(Parser)]
+#[command(name = "factcache", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run an access trace through the cache, to choose a size and a policy
+    Replay(replay::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Replay(args) => replay::run(&args),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::report("error", &error.to_string());
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! `factcache replay`: one pass over a trace feeds a real cache for each size and policy.
+
+mod plot;
+mod report;
+mod run;
+
+use std::fs;
+use std::io::{self, IsTerminal};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use factcache::Policy;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::trace::{self, MAX_RECORD_SIZE, Trace};
+use crate::units::{format_count, parse_count, parse_size};
+use crate::{Result, terminal};
+use run::{Batch, Limit, Outcome, Run};
+
+#[derive(clap::Args)]
+#[command(
+    group(clap::ArgGroup::new("limit").args(["max_size", "max_entries"]).required(true).multiple(true)),
+    after_help = "Example:\n  factcache replay trace.csv.gz --max-size 16MiB,64MiB --policy adaptive,lru"
+)]
+pub struct Args {
+    /// One key per line, or CSV with key and size columns; plain, gz or xz. "-" or none is standard input
+    trace: Option<PathBuf>,
+
+    /// Cache sizes to try, such as 16MiB,64MiB
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', value_parser = positive(parse_size))]
+    max_size: Vec<u64>,
+
+    /// Entry limits to try, such as 1000,50k
+    #[arg(long, value_name = "COUNTS", value_delimiter = ',', value_parser = positive(parse_count))]
+    max_entries: Vec<u64>,
+
+    /// Policies to try: adaptive, lfu, lru, log-lfu
+    #[arg(
+        long,
+        value_name = "POLICIES",
+        value_delimiter = ',',
+        default_value = "adaptive"
+    )]
+    policy: Vec<Policy>,
+
+    /// The number of shards [default: as the cache chooses]
+    #[arg(long, value_name = "N")]
+    shards: Option<usize>,
+
+    /// Give every record this size; --max-size needs it when the trace has no sizes
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, conflicts_with = "size_column")]
+    record_size: Option<u64>,
+
+    /// Decay the frequencies after every so many requests [default: never]
+    #[arg(long, value_name = "REQUESTS", value_parser = positive(parse_count))]
+    decay_every: Option<u64>,
+
+    /// Print one JSON object per line and run, instead of a table
+    #[arg(long)]
+    json: bool,
+
+    /// Also draw hit ratio against size
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+
+    #[command(flatten)]
+    layout: trace::Options,
+}
+
+type Parser = fn(&str) -> Result<u64, String>;
+
+fn positive(parse: Parser) -> impl Fn(&str) -> Result<u64, String> + Clone {
+    move |text| match parse(text)? {
+        0 => Err("it must be above 0 (a comma separates values, not thousands)".to_owned()),
+        number => Ok(number),
+    }
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let path = args.trace.as_deref().filter(|path| *path != Path::new("-"));
+    if args.trace.is_none() && io::stdin().is_terminal() {
+        return Err("name a trace file, or pipe one in".into());
+    }
+    if args.record_size.is_some_and(|size| size > MAX_RECORD_SIZE) {
+        return Err("--record-size is over the limit of 256 TiB".into());
+    }
+    if let Some(plot) = &args.plot {
+        check_plot_path(plot, path)?;
+    }
+    let runs = plan_runs(args)?;
+    let name = path.map_or("standard input".into(), Path::to_string_lossy);
+    let outcomes = replay(path, args, runs).map_err(|error| format!("{name}: {error}"))?;
+
+    terminal::print(&match args.json {
+        true => report::json_lines(&outcomes)?,
+        false => report::table(&outcomes),
+    })?;
+    if let Some(plot) = &args.plot {
+        let title = path.and_then(Path::file_name);
+        let title = title.map_or(name, |title| title.to_string_lossy());
+        fs::write(plot, plot::svg(&title, &outcomes)?)
+            .map_err(|error| format!("cannot write the plot {plot:?}: {error}"))?;
+    }
+    Ok(())
+}
+
+/// Catches before a long replay what would go wrong after it.
+fn check_plot_path(plot: &Path, trace: Option<&Path>) -> Result<()> {
+    let identity = |path: &Path| fs::metadata(path).ok().map(|m| (m.dev(), m.ino()));
+    let folder = plot.parent().filter(|folder| *folder != Path::new(""));
+    let fault = if plot.is_file() && identity(plot) == trace.and_then(identity) {
+        "it is the trace"
+    } else if plot
+        .extension()
+        .is_none_or(|end| !end.eq_ignore_ascii_case("svg"))
+    {
+        "its name must end in .svg"
+    } else if folder.is_some_and(|folder| !folder.is_dir()) {
+        "its folder does not exist"
+    } else {
+        return Ok(());
+    };
+    Err(format!("cannot write the plot {plot:?}: {fault}").into())
+}
+
+fn plan_runs(args: &Args) -> Result<Vec<Run>> {
+    let sizes = args.max_size.iter().copied().map(Limit::Bytes);
+    let counts = args.max_entries.iter().copied().map(Limit::Entries);
+    let mut runs = Vec::new();
+    for limit in sizes.chain(counts) {
+        for policy in &args.policy {
+            runs.push(Run::new(*policy, limit, args.shards, args.decay_every)?);
+        }
+    }
+    Ok(runs)
+}
+
+fn replay(path: Option<&Path>, args: &Args, mut runs: Vec<Run>) -> Result<Vec<Outcome>> {
+    // It draws only if standard error is a terminal.
+    let progress = ProgressBar::no_length().with_finish(ProgressFinish::AndClear);
+    progress.set_style(ProgressStyle::with_template(
+        "{spinner} {bytes} read  {msg}",
+    )?);
+    let mut trace = Trace::open(path, &args.layout, &progress)?;
+    if progress.length().is_some() {
+        let template = "{wide_bar} {percent:>3}%  {msg}  {eta} left";
+        progress.set_style(ProgressStyle::with_template(template)?);
+    }
+    let show_notes = |trace: &mut Trace| {
+        for note in trace.take_notes() {
+            progress.suspend(|| terminal::report("note", &note));
+        }
+    };
+    show_notes(&mut trace);
+    let has_sizes = trace.has_sizes() || args.record_size.is_some();
+
+    let mut batch = Batch::default();
+    let mut requests = 0;
+    while let Some(request) = trace.next_request()? {
+        if !has_sizes && !args.max_size.is_empty() {
+            let advice = "--max-size needs record sizes, and this trace has none: \
+                          pass --record-size (such as 1KiB) or --size-column, or use --max-entries";
+            return Err(advice.into());
+        }
+        requests += 1;
+        batch.push(request.key, args.record_size.or(request.size).unwrap_or(0));
+        if batch.is_full() {
+            batch.drain_into(&mut runs)?;
+            progress.set_message(format!("{} requests", format_count(requests)));
+        }
+    }
+    show_notes(&mut trace);
+    if requests == 0 {
+        return Err("the trace has no requests".into());
+    }
+    batch.drain_into(&mut runs)?;
+    Ok(runs.into_iter().map(|run| run.finish(has_sizes)).collect())
+}

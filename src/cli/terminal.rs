@@ -1,0 +1,45 @@
+//! Output that is safe to show on a terminal.
+
+use std::io::{self, ErrorKind, Write};
+
+use crate::Result;
+
+/// Writes to standard output. A reader that has left, such as `head`, is not an error.
+pub fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(format!("cannot write the output: {error}").into())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes one labelled line to standard error.
+pub fn report(label: &str, message: &str) {
+    // If standard error is gone, there is nowhere left to say so.
+    let _ = writeln!(io::stderr(), "{label}: {}", escape(message));
+}
+
+/// The bytes as one line of text, with escapes for whatever is not printable UTF-8.
+pub fn escape(bytes: impl AsRef<[u8]>) -> String {
+    let mut text = String::new();
+    for chunk in bytes.as_ref().utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match character {
+                '"' | '\'' | '\\' => text.push(character),
+                _ => text.extend(character.escape_debug()),
+            }
+        }
+        text += &chunk.invalid().escape_ascii().to_string();
+    }
+    text
+}
+
+/// The start of the bytes, escaped and in quotes, for a message.
+pub fn quote(bytes: &[u8]) -> String {
+    match bytes.get(..60) {
+        Some(start) => format!("\"{}...\"", escape(start)),
+        None => format!("\"{}\"", escape(bytes)),
+    }
+}

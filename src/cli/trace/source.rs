@@ -1,0 +1,76 @@
+//! From a file or standard input to text: decompressed, and transcoded if it is UTF-16.
+
+use std::fs::File;
+use std::io::{self, BufReader, Cursor, Read};
+use std::path::Path;
+
+use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+use indicatif::ProgressBar;
+use lzma_rust2::XzReader;
+
+use crate::Result;
+
+pub type Source = Box<dyn Read>;
+
+pub fn open(path: Option<&Path>, progress: &ProgressBar) -> Result<Source> {
+    let source: Source = match path {
+        None => Box::new(io::stdin()),
+        Some(path) => {
+            let file = File::open(path)?;
+            if let Some(metadata) = file.metadata().ok().filter(|m| m.is_file()) {
+                progress.set_length(metadata.len());
+            }
+            Box::new(file)
+        }
+    };
+    transcoded(decompressed(Box::new(progress.wrap_read(source)))?)
+}
+
+/// The first bytes, and the source with them put back.
+fn peek(mut source: Source) -> Result<(Vec<u8>, Source)> {
+    let mut start = Vec::new();
+    let read = source.by_ref().take(10).read_to_end(&mut start);
+    read.map_err(|error| read_failure(&error))?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))
+}
+
+pub fn read_failure(error: &io::Error) -> String {
+    match error.raw_os_error() {
+        Some(_) => error.to_string(),
+        None => format!("the compressed data is damaged or cut short ({error})"),
+    }
+}
+
+fn decompressed(source: Source) -> Result<Source> {
+    let (start, source) = peek(source)?;
+    let advice = match start[..] {
+        [0x1F, 0x8B, ..] => return Ok(Box::new(MultiGzDecoder::new(source))),
+        [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => {
+            return Ok(Box::new(XzReader::new(BufReader::new(source), true)));
+        }
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => "zstd is not supported: pipe it in through `zstd -dc`",
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', b'&', ..] => {
+            "bzip2 is not supported: pipe it in through `bzip2 -dc`"
+        }
+        [b'P', b'K', 3, 4, ..] => "this is a zip file or a workbook: unpack it, or save it as CSV",
+        _ => return Ok(source),
+    };
+    Err(advice.into())
+}
+
+fn transcoded(source: Source) -> Result<Source> {
+    let (start, source) = peek(source)?;
+    let encoding = match start[..] {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
+            return Err("line 1: UTF-32 is not supported: save the trace as UTF-8".into());
+        }
+        [0xFF, 0xFE, ..] | [b'\t'..=b'~', 0, b'\t'..=b'~', 0, ..] => UTF_16LE,
+        [0xFE, 0xFF, ..] | [0, b'\t'..=b'~', 0, b'\t'..=b'~', ..] => UTF_16BE,
+        // Keys are bytes, so UTF-8 and the legacy code pages need no decoding.
+        _ => return Ok(source),
+    };
+    let mut builder = DecodeReaderBytesBuilder::new();
+    Ok(Box::new(builder.encoding(Some(encoding)).build(source)))
+}

@@ -1,0 +1,6 @@
+//! The `factcache` command, run as a user runs it.
+
+mod replay;
+mod replay_input;
+mod replay_reference;
+mod support;
