@@ -58,10 +58,11 @@ fn keys_and_sizes_in_columns() {
         "# time,object,size\n1,a,10\n2,b,20\n# a comment\n3,a,10\n",
         "key,size,note\n\"a,\"\"\", 10,\"two\nlines\"\nb,20,\n \"a,\"\"\" ,\"10\"\n",
         "key,size\na,10\n\u{FEFF}key,size\nb,20\na,10\n",
-        ",a,10\n,b,2.0E+01\n,a,10\n",
+        "a,10\nb,2.0E+01\na,10\n",
         "name|bytes\na|10\nb|20\na|10\n",
         "key size\na  10\nb  20\na  10\n",
         "1 10\n2 20\n1 10\n",
+        &("# a long preamble\n".repeat(99) + "a,10\nb,20\na,10\n"),
         "key,10\nid,20\nkey,10\n",
     ] {
         assert_eq!(totals(trace, ""), json!([3, 1, 40]), "{trace:?}");
@@ -146,6 +147,7 @@ fn a_fault_is_named_with_its_line() {
         ),
         (b"a,1\nb\n", "line 2: no size in column 2"),
         (b"a\nb,1\nc,1\n", "line 1: \"\" is neither a size"),
+        (b",1\n,2\n", "line 1: no key"),
         (b"a,1\n,1\n", "line 2: no key"),
         (b"a,1\nb,1,024\n", "line 2: 3 columns where 2"),
         (b"a,1\n\"b,1\nc,1\n", "line 2: a quote is never closed"),

@@ -143,7 +143,7 @@ fn replay(path: Option<&Path>, args: &Args, mut runs: Vec<Run>) -> Result<Vec<Ou
     )?);
     let mut trace = Trace::open(path, &args.layout, &progress)?;
     if progress.length().is_some() {
-        let template = "{wide_bar} {percent:>3}%  {msg}  {eta} left";
+        let template = "{bar:30} {percent:>3}%  {eta:>3} left  {msg}";
         progress.set_style(ProgressStyle::with_template(template)?);
     }
     let show_notes = |trace: &mut Trace| {

@@ -2,8 +2,6 @@
 //!
 //! What it assumes goes into a note, and what is ambiguous is an error that names the option to pass.
 
-use std::ops::Range;
-
 use super::fields::Fields;
 use super::lines::{Line, Lines};
 use crate::Result;
@@ -84,24 +82,26 @@ struct Row {
 impl Layout {
     /// Leaves `lines` at the first request.
     pub fn detect(lines: &mut Lines, options: &Options) -> Result<Self> {
-        let sample = lines.sample()?;
-        let mut sample = &sample[..];
         let mut layout = Self::default();
         let mut delimiter = options.delimiter;
         let is_lines = options.format == Some(Format::Lines);
-        while let [first, rest @ ..] = sample {
+        let mut last_comment = None;
+        while let Some(first) = lines.sample()?.first().cloned() {
             match first.text.trim_ascii_end() {
                 _ if is_lines => break,
                 // Excel's way to state the delimiter.
                 &[b's', b'e', b'p', b'=', stated] => delimiter = delimiter.or(Some(stated)),
                 [b'#', b' ', ..] | b"#" if !names_columns(&first.text) => {
-                    layout.note(first.number, "skipped as a comment");
+                    last_comment = Some(first.number);
                 }
                 _ => break,
             }
             lines.skip_through(first.number);
-            sample = rest;
         }
+        if let Some(number) = last_comment {
+            layout.note(number, "the comments up to here are skipped");
+        }
+        let sample = &lines.sample()?.to_vec();
         let delimiter = delimiter.or_else(|| find_delimiter(sample, options));
         match delimiter.filter(|_| !is_lines) {
             Some(delimiter) => layout.find_columns(sample, delimiter, options, lines)?,
@@ -173,9 +173,7 @@ impl Layout {
             (None, None) => fields.len().max(widest.min(2)),
             (Some(_), _) => fields.len(),
         };
-        let is_unused = |&column: &usize| rows.iter().all(|row| row.fields.get(column).is_empty());
-        let margin = (0..widest).take_while(is_unused).count();
-        let (key, size) = choose_columns(header.as_ref(), margin..count.min(widest), options)
+        let (key, size) = choose_columns(header.as_ref(), count.min(widest), options)
             .map_err(|fault| format!("line {number}: {fault}"))?;
         if let Some(size) = size.filter(|_| header.is_none() && options.size_column.is_none())
             && !fields.get(size).first().is_some_and(u8::is_ascii_digit)
@@ -256,13 +254,12 @@ fn is_header(fields: &Fields, options: &Options) -> bool {
     !options.no_header && !fields.iter().any(is_number) && fields.iter().any(is_name)
 }
 
-/// The key column and the size column, counted from 0, given the columns that are in use.
+/// The key column and the size column, counted from 0.
 fn choose_columns(
     header: Option<&Fields>,
-    used: Range<usize>,
+    count: usize,
     options: &Options,
 ) -> Result<(usize, Option<usize>), String> {
-    let (first, count) = (used.start, used.end);
     let named = |name: &str| header?.iter().position(|field| same_name(field, name));
     let column = |choice: &Option<String>, names: &str| match choice {
         None => Ok(names.split(' ').find_map(named)),
@@ -274,11 +271,11 @@ fn choose_columns(
     };
     let key = column(&options.key_column, KEY_NAMES)?;
     let size = column(&options.size_column, SIZE_NAMES)?;
-    match (key, size, used.len()) {
+    match (key, size, count) {
         (Some(key), size, _) => Ok((key, size.filter(|&size| size != key))),
-        (None, None, 1) => Ok((first, None)),
-        (None, None, 2) => Ok((first, Some(first + 1))),
-        (None, Some(size), 2) => Ok((first + usize::from(size == first), Some(size))),
+        (None, None, 1) => Ok((0, None)),
+        (None, None, 2) => Ok((0, Some(1))),
+        (None, Some(size), 2) => Ok((1 - size, Some(size))),
         _ => Err(format!(
             "cannot tell which of the {count} columns holds the keys: \
              pass --key-column and --size-column, or --format lines"

@@ -38,7 +38,7 @@ impl Lines {
     }
 
     /// The first lines. They stay to be read.
-    pub fn sample(&mut self) -> Result<Vec<Line>> {
+    pub fn sample(&mut self) -> Result<&[Line]> {
         let mut text = Vec::new();
         while self.sampled.len() < SAMPLE_LINES
             && let Some(number) = self.read_filled(&mut text)?
@@ -46,7 +46,7 @@ impl Lines {
             let text = text.clone();
             self.sampled.push_back(Line { number, text });
         }
-        Ok(self.sampled.iter().cloned().collect())
+        Ok(self.sampled.make_contiguous())
     }
 
     /// Drops the sampled lines up to and including line `number`.
