@@ -16,6 +16,8 @@ use serde_json::json;
 const CACHE_SIZE: u64 = 256 << 20;
 /// Few enough to fit the cache, so that the warm pass only hits.
 const MOST_RECORDS: usize = 20_000;
+/// Where each of Fact's schemas keeps an event's type.
+const TYPE_FIELDS: [&str; 3] = ["event_type", "EventType", "type"];
 
 fn main() -> ExitCode {
     let path = env::args_os().nth(1);
@@ -92,7 +94,8 @@ fn describe_cache(reader: &RecordReader, out: &mut impl Write) -> Result<(), Box
     for (id, reads) in cache.top(5)? {
         let id = String::from_utf8(id)?;
         let event = reader.read(&id)?;
-        let kind = event["event_type"].as_str().unwrap_or_default();
+        let mut kinds = TYPE_FIELDS.iter().filter_map(|field| event[field].as_str());
+        let kind = kinds.next().unwrap_or_default();
         let (id, kind) = (id.escape_debug(), kind.escape_debug());
         writeln!(out, "  {reads:>5} reads  {id}  {kind}")?;
     }
