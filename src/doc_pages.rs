@@ -5,3 +5,12 @@ mod readme {}
 
 #[doc = include_str!("../docs/reader.md")]
 mod reader {}
+
+#[doc = include_str!("../docs/disk.md")]
+mod disk {}
+
+#[doc = include_str!("../docs/disk-format.md")]
+mod disk_format {}
+
+#[doc = include_str!("../docs/tiers.md")]
+mod tiers {}

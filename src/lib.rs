@@ -11,6 +11,7 @@ mod policy;
 mod reader;
 mod record;
 mod shard;
+mod tier;
 
 pub use cache::{Cache, CacheBuilder, PutOptions, Registry, Size, Stats};
 pub use clock::ManualClock;
@@ -19,3 +20,9 @@ pub use policy::{LogCounter, LogCurve, LogLfuOptions, Policy};
 pub use reader::{MAX_JSON_DEPTH, MAX_RECORD_LEN, RecordIds, RecordReader, Weighed};
 pub use record::{HeapSize, IntoValue, MAX_KEY_LEN, Record, Storable};
 pub use shard::RemovalCause;
+#[cfg(fuzzing)]
+pub use tier::fuzz_disk_formats;
+pub use tier::{
+    DiskCache, DiskCacheBuilder, DiskReport, DiskStats, EntryInfo, Invalidator, Tier, TierEntry,
+    TierStats, TieredCache,
+};

@@ -32,7 +32,7 @@ const MIN_SHARD: Amount = Amount {
 pub struct CacheBuilder<V: ?Sized + Storable> {
     options: Options,
     weigher: Weigher<V>,
-    listener: Option<Arc<Listener<V>>>,
+    pub(crate) listener: Option<Arc<Listener<V>>>,
 }
 
 /// The options that do not depend on the type of the values.
@@ -227,6 +227,17 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
                 settings,
             }
         })))
+    }
+}
+
+impl<V: ?Sized + Storable> CacheBuilder<V> {
+    /// The clock and the default time to live, which a tiered cache needs too.
+    pub(crate) fn timing(&self) -> (Clock, Duration) {
+        let clock = self.options.clock.clone();
+        (
+            clock.map_or_else(Clock::system, Clock::Manual),
+            self.options.default_ttl,
+        )
     }
 }
 

@@ -12,7 +12,7 @@ use crate::policy::Slot;
 use crate::record::{Record, Storable};
 use crate::shard::{Amount, KeyHasher, Lookup, RemovalCause, Removed, Settings, Shard};
 
-pub(super) type Listener<V> = dyn Fn(&[u8], &Record<V>, RemovalCause) + Send + Sync;
+pub(crate) type Listener<V> = dyn Fn(&[u8], &Record<V>, RemovalCause) + Send + Sync;
 pub(super) type CustomWeigher<V> = dyn Fn(&[u8], &V) -> u64 + Send + Sync;
 
 pub(super) enum Weigher<V: ?Sized> {

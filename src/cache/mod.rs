@@ -24,5 +24,5 @@ pub use builder::CacheBuilder;
 pub use put_options::PutOptions;
 pub use registry::Registry;
 pub use stats::{Size, Stats};
-#[allow(unused_imports)]
-pub(crate) use worker::{Signal, Worker};
+pub(crate) use worker::Worker;
+pub(crate) use write::check_key;

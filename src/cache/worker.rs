@@ -114,7 +114,6 @@ pub(crate) struct Worker(Arc<Signal>);
 
 impl Worker {
     /// Runs `task` now, and then at each time that it returns (`Nanos::MAX`: only when woken).
-    #[allow(dead_code)]
     pub(crate) fn spawn(
         name: &'static str,
         clock: Clock,

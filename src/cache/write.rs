@@ -44,7 +44,7 @@ impl Writer {
 }
 
 #[inline]
-pub(super) fn check_key(key: &[u8]) -> Result<()> {
+pub(crate) fn check_key(key: &[u8]) -> Result<()> {
     match key.len() {
         0..=MAX_KEY_LEN => Ok(()),
         len => Err(Error::KeyTooLong { len }),

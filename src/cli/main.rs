@@ -1,5 +1,6 @@
 //! The `factcache` command.
 
+mod disk;
 mod replay;
 mod table;
 mod terminal;
@@ -25,11 +26,14 @@ struct Cli {
 enum Command {
     /// Run an access trace through the cache, to choose a size and a policy
     Replay(replay::Args),
+    /// Inspect, verify or purge the directory of a disk cache
+    Disk(disk::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Replay(args) => replay::run(&args),
+        Command::Disk(args) => disk::run(&args),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

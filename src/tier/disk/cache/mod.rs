@@ -1,0 +1,167 @@
+//! The public handle, and the calls about the cache as a whole.
+
+mod read;
+mod write;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::DiskStats;
+use super::format::names::Folder;
+use super::loads::Loads;
+use super::schedule::{self, Intervals};
+use super::store::Store;
+use crate::cache::Worker;
+use crate::clock::Clock;
+use crate::tier::mutex::Mutex;
+use crate::{Result, Size};
+
+/// A persistent LFU cache of bytes, with one checksummed file for each entry.
+///
+/// Clones share one cache, and dropping the last closes it.
+///
+/// ```
+/// # let dir = tempfile::tempdir().unwrap();
+/// let disk = factcache::DiskCache::builder(&dir).max_bytes(1 << 30).build()?;
+/// disk.put("ABCD1234", b"{}")?;
+/// assert_eq!(disk.get("ABCD1234")?.as_deref(), Some(&b"{}"[..]));
+/// # Ok::<(), factcache::Error>(())
+/// ```
+///
+/// # Errors
+/// Any call gives [`Error::Unavailable`](crate::Error::Unavailable) after [`close`](Self::close)
+/// and in a forked child, and [`Error::Io`](crate::Error::Io) if a file operation fails. A damaged
+/// entry is no error: it misses, is counted and is deleted.
+#[derive(Clone)]
+pub struct DiskCache(Arc<Shared>);
+
+struct Shared {
+    store: Arc<Store>,
+    worker: Mutex<Option<Worker>>,
+    loads: Loads,
+    default_ttl: Duration,
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if self.store.is_inherited() {
+            // Another thread may have been changing the index when the process forked.
+            std::mem::forget(Arc::clone(&self.store));
+        }
+        let _nobody_to_tell = self.store.close();
+    }
+}
+
+impl DiskCache {
+    pub(super) fn start(
+        store: Store,
+        clock: Clock,
+        intervals: Intervals,
+        default_ttl: Duration,
+    ) -> Result<Self> {
+        let store = Arc::new(store);
+        let worker = schedule::start(Arc::clone(&store), clock, intervals)?;
+        Ok(Self(Arc::new(Shared {
+            store,
+            worker: Mutex::new(Some(worker)),
+            loads: Loads::default(),
+            default_ttl,
+        })))
+    }
+
+    pub(super) fn store(&self) -> &Store {
+        &self.0.store
+    }
+
+    pub(super) fn default_lifetime(&self) -> Duration {
+        self.0.default_ttl
+    }
+
+    /// The directory, as it was given to the builder.
+    pub fn path(&self) -> &Path {
+        self.store().root()
+    }
+
+    /// The space that the entries take, in whole blocks. Without a limit, `max` is `u64::MAX`.
+    pub fn size(&self) -> Result<Size> {
+        let store = self.store();
+        store.with_index(|index| Size::new(index.bytes(), store.max_bytes()))
+    }
+
+    /// The number of entries, with those that have expired but are not yet deleted.
+    pub fn count(&self) -> Result<u64> {
+        self.store().with_index(|index| index.count())
+    }
+
+    /// The `n` most used entries as (key, frequency), highest first.
+    pub fn top(&self, n: usize) -> Result<Vec<(Vec<u8>, u64)>> {
+        let now = self.store().now();
+        self.store().with_index(|index| index.top(n, now))
+    }
+
+    /// The keys of the live entries, in no useful order. It reads no file.
+    pub fn keys(&self) -> Result<Vec<Vec<u8>>> {
+        let (mut keys, now) = (Vec::new(), self.store().now());
+        for folder in Folder::all() {
+            self.store().with_index(|index| {
+                let live = index.in_folder(folder).filter(|(_, e)| e.is_live(now));
+                keys.extend(live.map(|(_, entry)| entry.key.to_vec()));
+            })?;
+        }
+        Ok(keys)
+    }
+
+    /// What the cache has done since it was opened.
+    pub fn stats(&self) -> Result<DiskStats> {
+        let counters = &self.store().counters;
+        self.store().with_index(|index| DiskStats {
+            hits: counters.hits.get(),
+            misses: counters.misses.get(),
+            inserts: counters.inserts.get(),
+            evictions: counters.evictions.get(),
+            expirations: counters.expirations.get(),
+            damaged: counters.damaged.get(),
+            io_errors: counters.io_errors.get(),
+            count: index.count(),
+            size: index.bytes(),
+        })
+    }
+
+    /// Halves every frequency now. It returns the number of entries removed, which on disk is 0.
+    pub fn decay(&self) -> Result<u64> {
+        self.store().decay().map(|()| 0)
+    }
+
+    /// Deletes the expired entries now, and counts them.
+    pub fn purge_expired(&self) -> Result<u64> {
+        self.store().purge_expired()
+    }
+
+    /// Saves the changed access counts now. Entries need no saving.
+    pub fn save(&self) -> Result<()> {
+        self.store().save_counts()
+    }
+
+    /// Saves the access counts and releases the directory, for every clone. It is released even if
+    /// saving fails. Closing again, or in a forked child, does nothing.
+    pub fn close(&self) -> Result<()> {
+        if self.store().is_inherited() {
+            return Ok(());
+        }
+        let closed = self.store().close();
+        self.0.worker.lock().take();
+        closed
+    }
+}
+
+impl fmt::Debug for DiskCache {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("DiskCache").field(&self.path()).finish()
+    }
+}
+
+// No foreign code runs while the index or a file is half changed.
+impl std::panic::UnwindSafe for DiskCache {}
+impl std::panic::RefUnwindSafe for DiskCache {}

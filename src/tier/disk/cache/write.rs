@@ -1,0 +1,121 @@
+//! Calls that change entries.
+
+use std::time::Duration;
+
+use super::DiskCache;
+use super::read::to_record;
+use crate::cache::check_key;
+use crate::tier::disk::format::deadline;
+use crate::tier::disk::format::entry::MAX_METADATA_LEN;
+use crate::tier::disk::store::Put;
+use crate::{Error, PutOptions, Record, Result};
+
+pub(super) fn check(key: &[u8], metadata: &[u8], options: PutOptions) -> Result<()> {
+    check_key(key)?;
+    if metadata.len() > MAX_METADATA_LEN {
+        let len = metadata.len();
+        let reason = format!("{len} bytes is over the limit of {MAX_METADATA_LEN}");
+        return Err(Error::invalid_option("metadata", reason));
+    }
+    if options.pinned {
+        return Err(Error::invalid_option("pinned", "a disk cache has no pins"));
+    }
+    Ok(())
+}
+
+impl DiskCache {
+    /// Stores a value, evicting for it as needed. It replaces an existing one and keeps its frequency.
+    ///
+    /// # Errors
+    /// If the file cannot be written, nothing has changed. A value above `max_bytes` gives
+    /// [`Error::TooLarge`] and evicts nothing; as in memory, the value that it was to replace is removed.
+    pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.put_with(key, value, PutOptions::new()).map(drop)
+    }
+
+    /// Stores a value unless the key has one, and says whether it did.
+    pub fn put_if_absent(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<bool> {
+        self.put_with(key, value, PutOptions::new().if_absent())
+    }
+
+    /// Stores a value with `options`, which may not ask for a pin, and says whether it did.
+    pub fn put_with(
+        &self,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+        options: PutOptions,
+    ) -> Result<bool> {
+        self.put_with_metadata(key, value, [], options)
+    }
+
+    /// Like [`put_with`](Self::put_with), with up to 65,535 bytes that [`info`](Self::info) gives back.
+    pub fn put_with_metadata(
+        &self,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+        metadata: impl AsRef<[u8]>,
+        options: PutOptions,
+    ) -> Result<bool> {
+        let (key, metadata) = (key.as_ref(), metadata.as_ref());
+        check(key, metadata, options)?;
+        let put = self.describe(key, value.as_ref(), metadata, options);
+        self.change(key, || self.store().put(&put, || true))
+    }
+
+    pub(super) fn describe<'a>(
+        &self,
+        key: &'a [u8],
+        value: &'a [u8],
+        metadata: &'a [u8],
+        options: PutOptions,
+    ) -> Put<'a> {
+        let ttl = options.ttl.unwrap_or(self.0.default_ttl);
+        Put {
+            key,
+            value,
+            metadata,
+            expires: deadline(self.store().now(), ttl),
+            options,
+        }
+    }
+
+    /// Gives an entry a new time to live (zero: never expire), and says whether there was one.
+    /// It rewrites the entry's file.
+    pub fn set_ttl(&self, key: impl AsRef<[u8]>, ttl: Duration) -> Result<bool> {
+        let store = self.store();
+        store.set_deadline(key.as_ref(), deadline(store.now(), ttl))
+    }
+
+    /// Removes an entry, and says whether there was one.
+    ///
+    /// # Errors
+    /// If the file cannot be deleted. The entry still misses, and the deletion is tried again later.
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        let key = key.as_ref();
+        self.change(key, || self.store().remove(key))
+    }
+
+    /// Removes an entry, and returns its record.
+    pub fn take(&self, key: impl AsRef<[u8]>) -> Result<Option<Record<[u8]>>> {
+        let key = key.as_ref();
+        self.change(key, || self.store().take(key, to_record))
+    }
+
+    /// Removes the entries whose keys start with `prefix`, and counts them.
+    pub fn remove_prefix(&self, prefix: impl AsRef<[u8]>) -> Result<u64> {
+        let (store, prefix) = (self.store(), prefix.as_ref());
+        store.check_process()?;
+        (self.0.loads).outdating_prefix(prefix, || store.remove_prefix(prefix))
+    }
+
+    /// Removes every entry and its saved count. Files that the cache did not make stay.
+    pub fn clear(&self) -> Result<()> {
+        let removed = self.remove_prefix([]);
+        removed.and(self.save())
+    }
+
+    fn change<T>(&self, key: &[u8], change: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.store().check_process()?;
+        self.0.loads.outdating(key, change)
+    }
+}

@@ -1,0 +1,68 @@
+//! A persistent cache with one file for each entry.
+
+mod builder;
+mod cache;
+mod directory;
+mod format;
+mod index;
+mod inspect;
+mod loads;
+mod lock;
+mod reports;
+mod scan;
+mod schedule;
+mod store;
+mod tier;
+
+pub use builder::DiskCacheBuilder;
+pub use cache::DiskCache;
+pub use inspect::DiskReport;
+pub use reports::{DiskStats, EntryInfo};
+
+/// Runs both parsers over `bytes`, and checks that what they accept survives being written again.
+#[cfg(any(test, fuzzing))]
+pub fn fuzz_disk_formats(bytes: &[u8]) {
+    use format::{counts, entry};
+    if let Ok((head, value)) = entry::parse(bytes) {
+        assert_eq!(
+            entry::parse(&[&head.encode(), value].concat()),
+            Ok((head, value))
+        );
+    }
+    if let Ok(rows) = counts::parse(bytes) {
+        assert_eq!(counts::encode(&rows), bytes);
+    }
+}
+
+#[test]
+fn the_parsers_survive_spliced_and_mutated_files() {
+    let fixture = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/fixtures/disk-v1/factcache-data"
+    );
+    let list = |path| {
+        std::fs::read_dir(path)
+            .into_iter()
+            .flatten()
+            .map(|item| item.unwrap().path())
+    };
+    let mut files: Vec<_> = list(fixture.into())
+        .flat_map(list)
+        .collect::<Vec<std::path::PathBuf>>();
+    files.sort();
+    let files: Vec<_> = files
+        .iter()
+        .map(|path| std::fs::read(path).unwrap())
+        .collect();
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..20_000 {
+        let mut bytes = rng.choice(&files).unwrap().clone();
+        let (at, other) = (rng.usize(..bytes.len()), rng.choice(&files).unwrap());
+        match rng.u8(..3) {
+            0 => bytes[at] = rng.u8(..),
+            1 => bytes.truncate(at),
+            _ => drop(bytes.splice(at.., other[rng.usize(..other.len())..].iter().copied())),
+        }
+        fuzz_disk_formats(&bytes);
+    }
+}

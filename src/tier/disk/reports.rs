@@ -1,0 +1,58 @@
+//! What a disk cache says of itself and of an entry.
+
+use std::time::SystemTime;
+
+use super::format::entry::Head;
+use super::format::{NEVER, system_time};
+
+/// What a [`DiskCache`](crate::DiskCache) has done since it was opened, and what it holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DiskStats {
+    /// Gets and loads that found their entry.
+    pub hits: u64,
+    /// Gets and loads that did not.
+    pub misses: u64,
+    /// Values stored, replacements included.
+    pub inserts: u64,
+    /// Live entries that were deleted to make room.
+    pub evictions: u64,
+    /// Expired entries that were deleted.
+    pub expirations: u64,
+    /// Files that were found damaged or missing.
+    pub damaged: u64,
+    /// File operations that failed, in calls or in the background.
+    pub io_errors: u64,
+    /// Entries now held.
+    pub count: u64,
+    /// The space that they take, in bytes.
+    pub size: u64,
+}
+
+/// All that an entry's file says, but for the value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EntryInfo {
+    /// The value's length in bytes.
+    pub len: u64,
+    /// When the value was stored.
+    pub inserted: SystemTime,
+    /// When it expires, if ever.
+    pub expires: Option<SystemTime>,
+    /// The version that it was stored with, if any.
+    pub version: Option<u64>,
+    /// The bytes given to [`put_with_metadata`](crate::DiskCache::put_with_metadata).
+    pub metadata: Vec<u8>,
+}
+
+impl EntryInfo {
+    pub(super) fn new(head: &Head<'_>) -> Self {
+        Self {
+            len: head.value_len,
+            inserted: system_time(head.inserted),
+            expires: (head.expires != NEVER).then(|| system_time(head.expires)),
+            version: head.version,
+            metadata: head.metadata.to_vec(),
+        }
+    }
+}

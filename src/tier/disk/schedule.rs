@@ -1,0 +1,40 @@
+//! The background thread of a disk cache.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::store::Store;
+use crate::Result;
+use crate::cache::Worker;
+use crate::clock::{Clock, Nanos, nanos};
+use crate::tier::mutex::Mutex;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Intervals {
+    pub expiry: Duration,
+    pub decay: Duration,
+    pub save: Duration,
+}
+
+type Job = fn(&Store) -> Result<()>;
+
+pub(super) fn start(store: Arc<Store>, clock: Clock, intervals: Intervals) -> Result<Worker> {
+    let jobs: [(Duration, Job); 3] = [
+        (intervals.expiry, |store| store.purge_expired().map(drop)),
+        (intervals.decay, Store::decay),
+        (intervals.save, Store::save_counts),
+    ];
+    let start = clock.now();
+    let due = Mutex::new(jobs.map(|(interval, _)| start.saturating_add(nanos(interval))));
+    Worker::spawn("factcache-disk", clock.clone(), move |_| {
+        let mut due = due.lock();
+        for (due, (interval, job)) in due.iter_mut().zip(jobs) {
+            let now = clock.now();
+            if *due <= now {
+                *due = now.saturating_add(nanos(interval));
+                let _counted_and_tried_again = job(&store);
+            }
+        }
+        due.iter().copied().min().unwrap_or(Nanos::MAX)
+    })
+}

@@ -1,0 +1,82 @@
+//! The memory half of a tiered cache, which is all that a tier may reach.
+
+use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+
+use super::gates::Gates;
+use super::per_process::PerProcess;
+use crate::Cache;
+
+pub(super) struct Front {
+    pub memory: Cache<[u8]>,
+    gates: PerProcess<Gates>,
+    pub invalidations: AtomicU64,
+}
+
+impl Front {
+    pub fn new(memory: Cache<[u8]>) -> Arc<Self> {
+        Arc::new(Self {
+            memory,
+            gates: PerProcess::default(),
+            invalidations: AtomicU64::new(0),
+        })
+    }
+
+    pub fn gates(&self) -> &Gates {
+        self.gates.get()
+    }
+
+    /// Drops the memory copies under `prefix`, and those that are on their way. Counts the former.
+    pub fn forget_prefix(&self, prefix: &[u8]) -> u64 {
+        self.gates().outdate_prefix(prefix);
+        if !prefix.is_empty() {
+            return self.memory.remove_prefix(prefix);
+        }
+        let count = self.memory.count();
+        // Both fail only for a disabled cache, which is empty.
+        self.memory.clear().and(count).unwrap_or(0)
+    }
+
+    pub fn invalidator(self: &Arc<Self>) -> Invalidator {
+        Invalidator(Arc::downgrade(self))
+    }
+}
+
+/// How a [`Tier`](crate::Tier) tells the memory above it that its copies are out of date.
+///
+/// When a call returns, memory holds no copy from before the call and will store none: a promotion,
+/// load or put that was under way is not kept. Calls never wait for the tier, and may be made from
+/// any thread, even from inside the tier's own methods. They do nothing once the cache is gone.
+#[derive(Clone)]
+pub struct Invalidator(Weak<Front>);
+
+impl Invalidator {
+    /// Drops the memory copy of `key`.
+    pub fn invalidate(&self, key: impl AsRef<[u8]>) {
+        if let Some(front) = self.0.upgrade() {
+            front.gates().outdate(key.as_ref());
+            front.memory.remove(key);
+            front.invalidations.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// Drops the memory copies of the keys that start with `prefix`.
+    pub fn invalidate_prefix(&self, prefix: impl AsRef<[u8]>) {
+        if let Some(front) = self.0.upgrade() {
+            front.forget_prefix(prefix.as_ref());
+            front.invalidations.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// Drops every memory copy.
+    pub fn invalidate_all(&self) {
+        self.invalidate_prefix([]);
+    }
+}
+
+impl fmt::Debug for Invalidator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Invalidator").finish_non_exhaustive()
+    }
+}

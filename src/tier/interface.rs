@@ -1,0 +1,88 @@
+//! What a tiered cache asks of the storage beneath it.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use super::Invalidator;
+use crate::Result;
+
+/// A value on its way to or from a [`Tier`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TierEntry<'a> {
+    /// The bytes.
+    pub value: Cow<'a, [u8]>,
+    /// How long it has left to live; `None` if it never expires.
+    pub ttl: Option<Duration>,
+    /// The version that it was stored with, if any.
+    pub version: Option<u64>,
+}
+
+impl<'a> TierEntry<'a> {
+    /// An entry with that value, time to live and version.
+    pub fn new(
+        value: impl Into<Cow<'a, [u8]>>,
+        ttl: Option<Duration>,
+        version: Option<u64>,
+    ) -> Self {
+        let value = value.into();
+        Self {
+            value,
+            ttl,
+            version,
+        }
+    }
+}
+
+/// Slower, larger or shared storage beneath a [`TieredCache`](crate::TieredCache).
+///
+/// Calls come from many threads, but one cache makes its writes to one key in turn. Any call may
+/// fail, and a failed write may or may not have taken effect. [`Error::Unavailable`] says that the
+/// tier cannot be reached, so the cache makes no second call to it in the same operation.
+/// A tier must not call the cache above it, except through its [`Invalidator`].
+///
+/// [`Error::Unavailable`]: crate::Error::Unavailable
+pub trait Tier: Send + Sync + 'static {
+    /// The live entry of `key`. If the caller names a `version`, it has no use for any other, and
+    /// the tier may drop a stale copy.
+    fn get(&self, key: &[u8], version: Option<u64>) -> Result<Option<TierEntry<'static>>>;
+
+    /// As [`get`](Self::get), but counting as no access.
+    fn peek(&self, key: &[u8]) -> Result<Option<TierEntry<'static>>> {
+        self.get(key, None)
+    }
+
+    /// Stores `entry`, and says whether it did. In one atomic step it must decline if a live entry
+    /// is present and either `if_absent` is set or both have versions and the present one is higher.
+    fn put(&self, key: &[u8], entry: &TierEntry<'_>, if_absent: bool) -> Result<bool>;
+
+    /// Gives a live entry a new time to live (`None`: never expire), and says whether there was one.
+    fn set_ttl(&self, key: &[u8], ttl: Option<Duration>) -> Result<bool>;
+
+    /// Removes an entry, and says whether there was one.
+    fn remove(&self, key: &[u8]) -> Result<bool>;
+
+    /// Removes the entries whose keys start with `prefix` (all, if it is empty), and counts them.
+    fn remove_prefix(&self, prefix: &[u8]) -> Result<u64>;
+
+    /// The time to live of a put that names none, unless the memory cache has a default of its own.
+    fn default_ttl(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Called once, when the cache is built. A tier that others write to keeps the invalidator.
+    fn attach(&self, invalidator: Invalidator) {
+        drop(invalidator);
+    }
+
+    /// Whether this process has lost the tier for good, as a forked child loses a disk cache. The
+    /// cache then works from memory alone and reports no errors.
+    fn is_detached(&self) -> bool {
+        false
+    }
+
+    /// Called by [`TieredCache::close`](crate::TieredCache::close).
+    fn close(&self) -> Result<()> {
+        Ok(())
+    }
+}

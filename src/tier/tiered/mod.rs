@@ -1,0 +1,101 @@
+//! A memory cache in front of a tier.
+//!
+//! A change takes its key's turn, goes to the tier, and then to memory. A read of the tier takes no
+//! turn; what it found enters memory only if the key has not changed since before the read.
+
+mod back;
+mod backlog;
+mod read;
+mod write;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::front::Front;
+use super::values::lifetime;
+use super::{Tier, listener};
+use crate::clock::Clock;
+use crate::{Cache, CacheBuilder, PutOptions, Result};
+use back::Back;
+
+pub use back::TierStats;
+
+/// A memory cache of bytes in front of a [`Tier`], such as a [`DiskCache`](crate::DiskCache).
+///
+/// A miss in memory asks the tier, and what it finds is promoted with its version and the rest of
+/// its time to live. Changes reach both. When the tier fails, reads miss and memory goes on; a
+/// change is still made in memory, and returns the tier's error. Clones share one cache.
+///
+/// ```
+/// use factcache::{Cache, DiskCache, TieredCache};
+///
+/// # let dir = tempfile::tempdir().unwrap();
+/// let disk = DiskCache::builder(&dir).max_bytes(1 << 30).build()?;
+/// let cache = TieredCache::new(Cache::builder().max_size(64 << 20), disk)?;
+/// cache.put("ABCD1234", b"{}")?;
+/// assert_eq!(cache.get("ABCD1234").as_deref(), Some(&b"{}"[..]));
+/// # Ok::<(), factcache::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct TieredCache {
+    /// The front's cache again, so that a hit follows no more pointers than a plain one.
+    memory: Cache<[u8]>,
+    front: Arc<Front>,
+    back: Arc<Back>,
+    clock: Clock,
+    default_ttl: Duration,
+}
+
+impl TieredCache {
+    /// Builds the memory cache and puts it in front of `tier`.
+    ///
+    /// # Errors
+    /// As for [`CacheBuilder::build`].
+    pub fn new(memory: CacheBuilder<[u8]>, tier: impl Tier) -> Result<Self> {
+        let (clock, default_ttl) = memory.timing();
+        let default_ttl = lifetime(default_ttl).or_else(|| tier.default_ttl());
+        let memory = listener::deferrable(memory).build()?;
+        let front = Front::new(memory.clone());
+        tier.attach(front.invalidator());
+        Ok(Self {
+            memory,
+            back: Arc::new(Back::new(Box::new(tier), Arc::clone(&front))),
+            front,
+            clock,
+            default_ttl: default_ttl.unwrap_or_default(),
+        })
+    }
+
+    /// The memory cache, for its size, statistics, limits and pins. What is put there directly does
+    /// not reach the tier.
+    pub fn memory(&self) -> &Cache<[u8]> {
+        &self.memory
+    }
+
+    /// The tier's hits, misses and failures.
+    pub fn tier_stats(&self) -> TierStats {
+        self.back.stats()
+    }
+
+    /// Makes the removals that the tier is still owed, and closes it.
+    ///
+    /// # Errors
+    /// If a removal fails, in which case the tier may still hold an older value, or closing does.
+    pub fn close(&self) -> Result<()> {
+        let flushed = self.back.flush();
+        flushed.and(self.back.tier.close())
+    }
+
+    /// Fills in the default time to live, so that both halves get the same one.
+    fn resolve(&self, options: PutOptions) -> PutOptions {
+        options.ttl(options.ttl.unwrap_or(self.default_ttl))
+    }
+}
+
+impl fmt::Debug for TieredCache {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("TieredCache");
+        fields.field("memory", &self.memory).finish_non_exhaustive()
+    }
+}

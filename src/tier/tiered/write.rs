@@ -1,0 +1,155 @@
+//! Changes, which reach the tier first and then memory.
+
+use std::time::Duration;
+
+use super::TieredCache;
+use crate::cache::check_key;
+use crate::tier::gates::Turn;
+use crate::tier::values::{lifetime, outranks, record};
+use crate::{PutOptions, Record, Result, TierEntry};
+
+impl TieredCache {
+    /// Stores a value in the tier and in memory. One that is too large for memory is only in the tier.
+    ///
+    /// # Errors
+    /// If the key is too long, or the tier fails or refuses. Memory then still takes the value, and
+    /// the older one in the tier is not read again.
+    pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.put_with(key, value, PutOptions::new()).map(drop)
+    }
+
+    /// Stores a value unless memory or the tier has the key, and says whether it did.
+    ///
+    /// # Errors
+    /// As for [`put`](Self::put).
+    pub fn put_if_absent(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<bool> {
+        self.put_with(key, value, PutOptions::new().if_absent())
+    }
+
+    /// Stores a value with `options`, and says whether it did. A pin applies to memory alone.
+    ///
+    /// # Errors
+    /// As for [`put`](Self::put), and if a value that is to be pinned finds no room in memory.
+    pub fn put_with(
+        &self,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+        options: PutOptions,
+    ) -> Result<bool> {
+        let (key, value, options) = (key.as_ref(), value.as_ref(), self.resolve(options));
+        check_key(key)?;
+        self.change(key, |turn| {
+            let in_memory = self.memory.peek(key);
+            if in_memory.is_some_and(|present| outranks(Record::version(&present), options)) {
+                return Ok(false);
+            }
+            let entry = TierEntry::new(value, options.ttl.and_then(lifetime), options.version);
+            let written =
+                (self.back).in_turn(turn, |tier| tier.put(key, &entry, options.if_absent));
+            match &written {
+                Ok(Some(false)) => return Ok(false),
+                Ok(_) => {}
+                Err(error) => self.back.disown(turn, error),
+            }
+            let kept = turn.commit(|undisturbed| self.keep(key, value, options, undisturbed));
+            let in_tier = written?.is_some();
+            if in_tier && !options.pinned {
+                return Ok(true);
+            }
+            kept.map(|kept| kept || in_tier)
+        })
+    }
+
+    /// Stores a value in memory if it is `current` and fits, and otherwise leaves no other there.
+    pub(super) fn keep(
+        &self,
+        key: &[u8],
+        value: &[u8],
+        mut options: PutOptions,
+        current: bool,
+    ) -> Result<bool> {
+        options.if_absent = false;
+        let kept = current.then(|| self.memory.put_with(key, value, options));
+        if !matches!(kept, Some(Ok(_))) {
+            self.memory.remove(key);
+        }
+        kept.unwrap_or(Ok(false))
+    }
+
+    /// Gives an entry a new time to live (zero: never expire), and says whether there was one.
+    ///
+    /// # Errors
+    /// If the tier fails. Memory's copy still gets the new time, and the tier's is not read again.
+    pub fn set_ttl(&self, key: impl AsRef<[u8]>, ttl: Duration) -> Result<bool> {
+        let key = key.as_ref();
+        self.change(key, |turn| {
+            let in_tier = (self.back).in_turn(turn, |tier| tier.set_ttl(key, lifetime(ttl)));
+            let in_tier = in_tier.inspect_err(|error| self.back.disown(turn, error));
+            let in_memory = turn.commit(|_| {
+                // The removal stops a load that has read the old time.
+                self.memory.set_ttl(key, ttl) || self.memory.remove(key)
+            });
+            Ok(in_tier? == Some(true) || in_memory)
+        })
+    }
+
+    /// Removes a key from both, and says whether either had it.
+    ///
+    /// # Errors
+    /// If the tier fails. The key still misses here, and the removal is tried again later.
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        let key = key.as_ref();
+        self.change(key, |turn| {
+            let in_tier = self.back.remove(turn);
+            let in_memory = turn.commit(|_| self.memory.remove(key));
+            Ok(in_tier? || in_memory)
+        })
+    }
+
+    /// Removes a key from both, and returns its record.
+    ///
+    /// # Errors
+    /// As for [`remove`](Self::remove).
+    pub fn take(&self, key: impl AsRef<[u8]>) -> Result<Option<Record<[u8]>>> {
+        let key = key.as_ref();
+        self.change(key, |turn| {
+            let found = self.memory.peek(key).map_or_else(
+                || {
+                    let entry = self.back.in_turn(turn, |tier| tier.peek(key))?.flatten();
+                    Ok(entry.map(|entry| record(key, entry.version, &entry.value)))
+                },
+                |record| Ok(Some(record)),
+            );
+            let found = found.inspect_err(|error| self.back.disown(turn, error));
+            let taken = found.and_then(|found| self.back.remove(turn).map(|_| found));
+            turn.commit(|_| self.memory.remove(key));
+            taken
+        })
+    }
+
+    /// Removes the keys that start with `prefix` from both, and returns the larger of the two counts.
+    ///
+    /// # Errors
+    /// As for [`remove`](Self::remove).
+    pub fn remove_prefix(&self, prefix: impl AsRef<[u8]>) -> Result<u64> {
+        let prefix = prefix.as_ref();
+        // A load that began earlier must not write to the tier behind the removal.
+        self.front.gates().drain_prefix(prefix);
+        let in_tier = self.back.remove_prefix(prefix);
+        let in_memory = self.front.forget_prefix(prefix);
+        Ok(in_tier?.unwrap_or(0).max(in_memory))
+    }
+
+    /// Empties both.
+    ///
+    /// # Errors
+    /// As for [`remove`](Self::remove).
+    pub fn clear(&self) -> Result<()> {
+        self.remove_prefix([]).map(drop)
+    }
+
+    fn change<T>(&self, key: &[u8], change: impl FnOnce(&Turn<'_>) -> Result<T>) -> Result<T> {
+        let outcome = change(&self.front.gates().enter(key).turn());
+        outcome.inspect(|_| self.back.catch_up())
+    }
+}

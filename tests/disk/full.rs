@@ -1,0 +1,95 @@
+//! Real write errors.
+
+use std::path::Path;
+
+use factcache::{Cache, DiskCache, Error, TieredCache};
+
+use crate::support::*;
+
+/// Runs with files limited to less than `big`, or with too little space left for it.
+fn survives_failed_writes(dir: &Path, big: &str, errno: i32) {
+    let disk = DiskCache::builder(dir).max_bytes(big.len() as u64 + block());
+    let disk = disk.build().unwrap();
+    for key in ["a", "b", "c"] {
+        disk.put(key, "old").unwrap();
+    }
+    for key in ["a", "new"] {
+        match disk.put(key, big) {
+            Err(Error::Io { source, .. }) => assert_eq!(source.raw_os_error(), Some(errno)),
+            other => panic!("{other:?}"),
+        }
+    }
+    assert_eq!(["a", "b", "c"].map(|key| value(&disk, key)), ["old"; 3]);
+    assert!(files(dir, "tmp").is_empty());
+    assert_eq!(disk.stats().unwrap().io_errors, 2);
+    assert_eq!(disk.size().unwrap().current, entry_bytes(dir));
+
+    let cache = TieredCache::new(Cache::builder().max_size(8 << 20), disk).unwrap();
+    assert!(matches!(cache.put("a", big), Err(Error::Io { .. })));
+    assert_eq!(
+        *cache.get_or_load("loaded", || Ok(big)).unwrap(),
+        *big.as_bytes()
+    );
+    for key in ["a", "loaded"] {
+        assert_eq!(text(cache.get(key)).unwrap(), big, "memory goes on");
+    }
+    assert_eq!(cache.tier_stats().errors, 2);
+    assert!(
+        !entry_path(dir, "a").exists(),
+        "the older value cannot come back"
+    );
+    cache.put("d", "small").unwrap();
+    cache.close().unwrap();
+    assert_eq!(sorted_keys(&open(dir)), ["b", "c", "d"]);
+}
+
+#[test]
+fn a_write_past_the_file_size_limit_harms_nothing() {
+    isolated(|| {
+        let limit = libc::rlimit {
+            rlim_cur: 100_000,
+            rlim_max: 100_000,
+        };
+        // SAFETY: plain system calls, with a pointer to a live value.
+        unsafe {
+            libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+            assert_eq!(libc::setrlimit(libc::RLIMIT_FSIZE, &limit), 0);
+        }
+        survives_failed_writes(scratch().path(), &"x".repeat(1 << 20), libc::EFBIG);
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs permission to mount a tmpfs"]
+fn a_full_or_read_only_filesystem_harms_nothing() {
+    let Some(dir) = child_argument() else {
+        let dir = scratch();
+        let output = rerun(dir.path().to_str().unwrap()).output().unwrap();
+        return assert!(output.status.success(), "{output:?}");
+    };
+    let mount = |arguments: &[&str]| {
+        let status = std::process::Command::new("mount").args(arguments).status();
+        assert!(status.expect("mount is needed").success(), "cannot mount");
+    };
+    // SAFETY: a plain system call. It makes the mounts private, so they end with this process.
+    assert_eq!(
+        unsafe { libc::unshare(libc::CLONE_NEWNS) },
+        0,
+        "cannot mount"
+    );
+    mount(&["--make-rprivate", "/"]);
+    mount(&["-t", "tmpfs", "-o", "size=512k", "tmpfs", &dir]);
+    survives_failed_writes(Path::new(&dir), &"x".repeat(1 << 20), libc::ENOSPC);
+
+    let cache = TieredCache::new(Cache::builder().max_size(1 << 20), open(&dir)).unwrap();
+    mount(&["-o", "remount,ro", &dir]);
+    assert!(cache.put("b", "new").is_err() && cache.remove("c").is_err());
+    assert_eq!(text(cache.get("b")).unwrap(), "new");
+    cache.memory().clear().unwrap();
+    assert!(cache.get("b").is_none() && cache.get("c").is_none());
+    assert_eq!(text(cache.get("d")).unwrap(), "small");
+    mount(&["-o", "remount,rw", &dir]);
+    cache.close().unwrap();
+    assert_eq!(sorted_keys(&open(&dir)), ["d"]);
+}

@@ -1,0 +1,21 @@
+//! The disk cache, the tiered cache and `factcache disk`.
+#![allow(unsafe_code)]
+
+mod basics;
+#[cfg(feature = "cli")]
+mod command;
+mod damage;
+mod eviction;
+mod expiry;
+mod foreign;
+mod forking;
+mod format;
+mod full;
+mod killed;
+mod mock;
+mod restart;
+mod support;
+mod threads;
+mod tier_faults;
+mod tier_races;
+mod tiered;
