@@ -73,11 +73,8 @@ fn a_full_or_read_only_filesystem_harms_nothing() {
         assert!(status.expect("mount is needed").success(), "cannot mount");
     };
     // SAFETY: a plain system call. It makes the mounts private, so they end with this process.
-    assert_eq!(
-        unsafe { libc::unshare(libc::CLONE_NEWNS) },
-        0,
-        "cannot mount"
-    );
+    let unshared = unsafe { libc::unshare(libc::CLONE_NEWNS) };
+    assert_eq!(unshared, 0, "cannot mount without CAP_SYS_ADMIN");
     mount(&["--make-rprivate", "/"]);
     mount(&["-t", "tmpfs", "-o", "size=512k", "tmpfs", &dir]);
     survives_failed_writes(Path::new(&dir), &"x".repeat(1 << 20), libc::ENOSPC);

@@ -12,6 +12,7 @@ use crate::support::SECOND;
 /// The places where a call can be stopped.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Call {
+    GetStart,
     GetDone,
     PutStart,
     PutDone,
@@ -97,6 +98,7 @@ impl Mock {
 
 impl Tier for Mock {
     fn get(&self, key: &[u8], _version: Option<u64>) -> Result<Option<TierEntry<'static>>> {
+        self.reach(Call::GetStart);
         let found = self.connect()?.entries.get(key).cloned();
         self.reach(Call::GetDone);
         Ok(found)

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Barrier, OnceLock};
 
-use factcache::{Cache, TieredCache};
+use factcache::{Cache, Record, TieredCache};
 
 use crate::mock::{Call, Mock, seen};
 use crate::support::*;
@@ -126,6 +126,43 @@ fn a_change_waits_for_the_write_before_it() {
             });
             assert_eq!([seen(&cache, "k"), tier.value("k")], [expected; 2]);
         }
+    }
+}
+
+#[test]
+fn a_read_that_has_seen_a_put_never_sees_the_value_before_it() {
+    let reads: [fn(&TieredCache) -> Option<Record<[u8]>>; 3] = [
+        |cache| cache.get("k"),
+        |cache| cache.peek("k"),
+        |cache| cache.get_or_load("k", || Ok("unused")).ok(),
+    ];
+    for read in reads {
+        let (cache, tier) = Mock::beneath_a_cache();
+        let read_twice = || {
+            assert_eq!(
+                [text(read(&cache)), text(read(&cache))].map(Option::unwrap),
+                ["new"; 2]
+            )
+        };
+        std::thread::scope(|scope| {
+            // The reader has missed memory. Then the old value is promoted, and a put stops half way.
+            let (put_stopped, reader_resumes) = std::sync::mpsc::channel();
+            let (cache, tier) = (&cache, &tier);
+            tier.while_paused(Call::GetStart, read_twice, || {
+                tier.set("k", "old");
+                assert_eq!(seen(cache, "k"), "old");
+                scope.spawn(move || {
+                    let put = || cache.put("k", "new").unwrap();
+                    tier.while_paused(Call::PutDone, put, || {
+                        let calls = tier.state().calls;
+                        put_stopped.send(()).unwrap();
+                        eventually("the read", || tier.state().calls > calls);
+                        (0..100).for_each(|key| cache.put([key], "v").unwrap());
+                    });
+                });
+                reader_resumes.recv().unwrap();
+            });
+        });
     }
 }
 

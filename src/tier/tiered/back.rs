@@ -112,6 +112,11 @@ impl Back {
             self.settle(&pass.turn())?;
         }
         let found = self.call(read)?.flatten();
+        if found.is_some() {
+            // It may come from a put that has yet to reach memory, where the caller's next read
+            // would then find the older value.
+            drop(pass.turn());
+        }
         self.catch_up();
         Ok(found)
     }

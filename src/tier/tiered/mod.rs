@@ -1,7 +1,7 @@
 //! A memory cache in front of a tier.
 //!
-//! A change takes its key's turn, goes to the tier, and then to memory. A read of the tier takes no
-//! turn; what it found enters memory only if the key has not changed since before the read.
+//! A change takes its key's turn, goes to the tier, and then to memory. Reads of the tier run side
+//! by side; what one found enters memory only if the key has not changed since before the read.
 
 mod back;
 mod backlog;
