@@ -74,8 +74,13 @@ impl Order for Evictor {
     }
 
     #[inline]
-    fn insert(&mut self, slot: Slot, tick: u64, entries: &impl Entries) {
-        each!(self, order => order.insert(slot, tick, entries));
+    fn prefetch(&self, hash: u64) {
+        each!(self, order => order.prefetch(hash));
+    }
+
+    #[inline]
+    fn insert(&mut self, slot: Slot, hash: u64, tick: u64, entries: &impl Entries) {
+        each!(self, order => order.insert(slot, hash, tick, entries));
     }
 
     #[inline(always)]
@@ -106,8 +111,8 @@ impl Order for Evictor {
     }
 
     #[inline]
-    fn victim(&mut self, work: &mut Work, tick: u64, entries: &impl Entries) -> Option<Slot> {
-        each!(self, order => order.victim(work, tick, entries))
+    fn victim(&mut self, work: &mut Work, entries: &impl Entries) -> Option<Slot> {
+        each!(self, order => order.victim(work, entries))
     }
 
     fn frequency(&self, usage: Usage) -> u64 {

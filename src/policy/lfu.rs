@@ -37,7 +37,7 @@ impl Order for Lfu {
         self.heap.truncate(len);
     }
 
-    fn insert(&mut self, slot: Slot, tick: u64, entries: &impl Entries) {
+    fn insert(&mut self, slot: Slot, _hash: u64, tick: u64, entries: &impl Entries) {
         self.last_used[slot as usize] = tick;
         self.heap.set(slot, self.rank(slot, entries));
     }
@@ -65,7 +65,7 @@ impl Order for Lfu {
         self.heap.relocate(from, to);
     }
 
-    fn victim(&mut self, work: &mut Work, _tick: u64, entries: &impl Entries) -> Option<Slot> {
+    fn victim(&mut self, work: &mut Work, entries: &impl Entries) -> Option<Slot> {
         loop {
             let (stored, slot) = self.heap.min()?;
             if stored.1 == self.last_used[slot as usize] {

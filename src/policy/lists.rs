@@ -1,6 +1,6 @@
 //! `N` queues of slots that share one array of links.
 
-use super::{Column, Slot};
+use super::{Column, Entries, Slot};
 
 #[derive(Clone, Copy, Debug)]
 struct Link {
@@ -46,8 +46,16 @@ impl<const N: usize> Lists<N> {
 
     /// The slot behind this one in its list.
     #[inline]
-    pub(super) fn next(&self, slot: Slot) -> Option<Slot> {
+    fn next(&self, slot: Slot) -> Option<Slot> {
         self.front(N + slot as usize)
+    }
+
+    /// Starts loading the entry that will be at the front after this one.
+    #[inline]
+    pub(super) fn prefetch_behind(&self, slot: Slot, entries: &impl Entries) {
+        if let Some(next) = self.next(slot) {
+            entries.prefetch(next);
+        }
     }
 
     /// Makes the slot the newest of `list`, wherever it was.
@@ -65,6 +73,15 @@ impl<const N: usize> Lists<N> {
         let link = self.links[index];
         self.join(link.previous, link.next);
         self.links[index] = alone(index);
+    }
+
+    /// Moves all of list `from` ahead of what `list` has.
+    pub(super) fn prepend(&mut self, list: usize, from: usize) {
+        let ends = std::mem::replace(&mut self.links[from], alone(from));
+        if ends.next as usize != from {
+            self.join(ends.previous, self.links[list].next);
+            self.join(list as u32, ends.next);
+        }
     }
 
     #[inline]

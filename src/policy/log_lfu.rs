@@ -40,7 +40,7 @@ impl Order for LogLfu {
         self.len = len as u32;
     }
 
-    fn insert(&mut self, slot: Slot, _tick: u64, entries: &impl Entries) {
+    fn insert(&mut self, slot: Slot, _hash: u64, _tick: u64, entries: &impl Entries) {
         // An entry that was pinned comes back with its counter.
         if entries.usage(slot).mark() == 0 {
             entries.set_mark(slot, LogCounter::initial(self.minute()).to_bits() | STARTED);
@@ -61,7 +61,7 @@ impl Order for LogLfu {
 
     fn relocate(&mut self, _from: Slot, _to: Slot) {}
 
-    fn victim(&mut self, work: &mut Work, _tick: u64, entries: &impl Entries) -> Option<Slot> {
+    fn victim(&mut self, work: &mut Work, entries: &impl Entries) -> Option<Slot> {
         let now = self.minute();
         self.pool.retain(|&slot| slot < self.len);
         // Repeats only when every entry drawn is pinned.

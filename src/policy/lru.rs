@@ -19,7 +19,7 @@ impl Order for Lru {
         self.0.set_len(len);
     }
 
-    fn insert(&mut self, slot: Slot, _tick: u64, _entries: &impl Entries) {
+    fn insert(&mut self, slot: Slot, _hash: u64, _tick: u64, _entries: &impl Entries) {
         self.0.move_to_back(0, slot);
     }
 
@@ -28,8 +28,8 @@ impl Order for Lru {
         mark
     }
 
-    fn replaced(&mut self, slot: Slot, _old_charge: u64, tick: u64, entries: &impl Entries) {
-        self.insert(slot, tick, entries);
+    fn replaced(&mut self, slot: Slot, _old_charge: u64, _tick: u64, _entries: &impl Entries) {
+        self.0.move_to_back(0, slot);
     }
 
     fn remove(&mut self, slot: Slot, _evicted: Option<u64>, _entries: &impl Entries) {
@@ -40,11 +40,9 @@ impl Order for Lru {
         self.0.relocate(from, to);
     }
 
-    fn victim(&mut self, _work: &mut Work, _tick: u64, entries: &impl Entries) -> Option<Slot> {
+    fn victim(&mut self, _work: &mut Work, entries: &impl Entries) -> Option<Slot> {
         let victim = self.0.front(0)?;
-        if let Some(next) = self.0.next(victim) {
-            entries.prefetch(next);
-        }
+        self.0.prefetch_behind(victim, entries);
         Some(victim)
     }
 

@@ -10,7 +10,6 @@ pub(crate) trait Entries {
     fn usage(&self, slot: Slot) -> Usage;
     fn set_mark(&self, slot: Slot, mark: u32);
     fn charge(&self, slot: Slot) -> u64;
-    fn hash(&self, slot: Slot) -> u64;
     /// Says that the entry will be looked at soon.
     fn prefetch(&self, slot: Slot);
 }
@@ -40,8 +39,11 @@ pub(crate) trait Order {
     /// The shard now has `len` slots; one that is new is not yet in the order.
     fn set_len(&mut self, len: usize);
 
+    /// A key with this hash is about to be added or evicted.
+    fn prefetch(&self, _hash: u64) {}
+
     /// Adds an entry.
-    fn insert(&mut self, slot: Slot, tick: u64, entries: &impl Entries);
+    fn insert(&mut self, slot: Slot, hash: u64, tick: u64, entries: &impl Entries);
 
     /// Notes a hit, and returns the entry's new mark.
     fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32;
@@ -59,7 +61,7 @@ pub(crate) trait Order {
     fn relocate(&mut self, from: Slot, to: Slot);
 
     /// The entry that should leave next, of an order that is not empty; `None` if `work` ran out.
-    fn victim(&mut self, work: &mut Work, tick: u64, entries: &impl Entries) -> Option<Slot>;
+    fn victim(&mut self, work: &mut Work, entries: &impl Entries) -> Option<Slot>;
 
     /// The count that `top` and `frequency` report.
     fn frequency(&self, usage: Usage) -> u64 {

@@ -43,6 +43,11 @@ impl<V: ?Sized + Storable> Slots<V> {
     }
 
     #[inline]
+    pub(super) fn hash(&self, slot: Slot) -> u64 {
+        self.hasher.hash(Record::key(self.get(slot)))
+    }
+
+    #[inline]
     pub(super) fn set_flag(&self, slot: Slot, flag: u64, on: bool) {
         set_usage(self.get(slot), self.usage(slot).with(flag, on));
     }
@@ -62,11 +67,6 @@ impl<V: ?Sized + Storable> Entries for Slots<V> {
     #[inline]
     fn charge(&self, slot: Slot) -> u64 {
         Record::charge(self.get(slot))
-    }
-
-    #[inline]
-    fn hash(&self, slot: Slot) -> u64 {
-        self.hasher.hash(Record::key(self.get(slot)))
     }
 
     #[inline]

@@ -161,7 +161,8 @@ impl<V: ?Sized + Storable> Shard<V> {
             self.evictor.remove(slot, None, &self.slots);
         } else {
             self.tick += 1;
-            self.evictor.insert(slot, self.tick, &self.slots);
+            self.evictor
+                .insert(slot, self.slots.hash(slot), self.tick, &self.slots);
         }
     }
 }

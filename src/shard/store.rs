@@ -46,6 +46,7 @@ impl<V: ?Sized + Storable> Shard<V> {
         removed: &mut Removed<V>,
     ) -> Attempt {
         let need = Amount::entry(Record::charge(pending.record));
+        self.evictor.prefetch(pending.hash);
         let mut work = Work::slice();
         let mut present = self.find(pending.hash, Record::key(pending.record), removed);
         if present.is_some_and(|slot| {
@@ -111,7 +112,8 @@ impl<V: ?Sized + Storable> Shard<V> {
         self.slots.records.push(pending.record.clone());
         self.account(slot, |part, amount| *part += amount);
         self.evictor.set_len(len);
-        self.evictor.insert(slot, self.tick, &self.slots);
+        self.evictor
+            .insert(slot, pending.hash, self.tick, &self.slots);
         self.table.insert(
             pending.hash,
             pending.record.clone(),
@@ -194,7 +196,7 @@ impl<V: ?Sized + Storable> Shard<V> {
         Some(match expired {
             Some(slot) => (slot, RemovalCause::Expired),
             None => (
-                self.evictor.victim(work, self.tick, &self.slots)?,
+                self.evictor.victim(work, &self.slots)?,
                 RemovalCause::Evicted,
             ),
         })

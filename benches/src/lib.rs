@@ -1,0 +1,4 @@
+//! What the benchmarks share.
+
+pub mod event_store;
+pub mod keys;

@@ -1,0 +1,156 @@
+//! An entry's recent use as one number, and the mark that holds it.
+//!
+//! Each use adds a weight to a count that fades by half in each half-life. A score is the logarithm
+//! of that count, plus the time. Fading then changes no score: time moves on, and leaves it behind.
+
+/// The half-life, in requests for each entry. Longer suits a steady workload and shorter a drifting
+/// one; from 8 to 16 the hit ratio hardly changes.
+pub(super) const HALF_LIFE: f32 = 12.0;
+/// Scores and time are in these steps to a half-life, so this many more is twice the count.
+pub(super) const OCTAVE: i32 = 64;
+/// A count stops at 16, so that a past favourite cannot hold its place for long.
+pub(super) const HIGHEST: i32 = 4 * OCTAVE - 1;
+/// A count this far faded is as good as none.
+pub(super) const LOWEST: i32 = -12 * OCTAVE;
+
+/// Time, modulo the width of a mark's score.
+pub(super) type Time = u32;
+
+/// A score less the present time: the logarithm of the count as it is now.
+pub(super) type Level = i32;
+
+// A float's exponent and top six bits of mantissa are its logarithm in 64ths, to within 6%.
+const FLOAT_SHIFT: u32 = 23 - OCTAVE.ilog2();
+const FLOAT_ONE: i32 = 127 * OCTAVE;
+
+/// Roughly the level of a positive count.
+#[inline]
+pub(super) fn level_of(count: f32) -> Level {
+    (count.to_bits() >> FLOAT_SHIFT) as i32 - FLOAT_ONE
+}
+
+/// Roughly the count of a level.
+#[inline]
+pub(super) fn count_of(level: Level) -> f32 {
+    f32::from_bits(((level + FLOAT_ONE) as u32) << FLOAT_SHIFT)
+}
+
+/// `GAIN[d]`: how far the sum of two counts is above the larger, when they are `d` apart.
+static GAIN: [u8; 512] = {
+    // The ratio of two counts one step apart: 2^(-1/64).
+    const STEP: f64 = 0.989_228_013_193_975_5;
+    let (mut table, mut ratio, mut distance) = ([0; 512], 1.0, 0);
+    while distance < table.len() {
+        // The logarithm, rounded: the steps that it takes to bring the sum back to 1.
+        let mut sum = 1.0 + ratio;
+        while sum * sum * STEP > 1.0 {
+            sum *= STEP;
+            table[distance] += 1;
+        }
+        ratio *= STEP;
+        distance += 1;
+    }
+    table
+};
+
+/// The level of the sum of two counts.
+#[inline(always)]
+pub(super) fn sum(a: Level, b: Level) -> Level {
+    let distance = (a.abs_diff(b) as usize).min(GAIN.len() - 1);
+    (a.max(b) + i32::from(GAIN[distance])).min(HIGHEST)
+}
+
+/// The level of a score that was stored in `bits` bits. One that seems to be above the highest has
+/// wrapped, and is very old.
+#[inline(always)]
+pub(super) fn level(score: u32, bits: u32, now: Time) -> Level {
+    let below_highest = now.wrapping_add_signed(HIGHEST).wrapping_sub(score) & ((1 << bits) - 1);
+    (HIGHEST - below_highest as i32).max(LOWEST)
+}
+
+const SCORE_BITS: u32 = 20;
+const SCORE: u32 = (1 << SCORE_BITS) - 1;
+const WEIGHT_STEP: i32 = OCTAVE / 4;
+const LIGHTEST: Level = -3 * OCTAVE;
+const HEAVIEST: Level = 2 * OCTAVE;
+const WEIGHT: u32 = 31 << SCORE_BITS;
+const TOUCHED: u32 = 1 << 25;
+const IN_WINDOW: u32 = 1 << 26;
+
+/// Score (20 bits), the weight of one use (5), whether it is in the window, and was hit there.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Mark(pub(super) u32);
+
+impl Mark {
+    #[inline(always)]
+    pub(super) fn level(self, now: Time) -> Level {
+        level(self.0, SCORE_BITS, now)
+    }
+
+    #[inline(always)]
+    pub(super) fn with_level(self, level: Level, now: Time) -> Self {
+        Self(self.0 & !SCORE | now.wrapping_add_signed(level) & SCORE)
+    }
+
+    #[inline(always)]
+    pub(super) fn weight(self) -> Level {
+        ((self.0 & WEIGHT) >> SCORE_BITS) as i32 * WEIGHT_STEP + LIGHTEST
+    }
+
+    #[inline]
+    pub(super) fn with_weight(self, weight: Level) -> Self {
+        let steps = (weight.clamp(LIGHTEST, HEAVIEST) - LIGHTEST + WEIGHT_STEP / 2) / WEIGHT_STEP;
+        Self(self.0 & !WEIGHT | (steps as u32) << SCORE_BITS)
+    }
+
+    /// In the main area a hit adds to the count; in the window it is only noted.
+    #[inline(always)]
+    pub(super) fn hit(self, now: Time) -> Self {
+        if self.in_window() {
+            return Self(self.0 | TOUCHED);
+        }
+        self.with_level(sum(self.level(now), self.weight()), now)
+    }
+
+    #[inline]
+    pub(super) fn is_touched(self) -> bool {
+        self.0 & TOUCHED != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn in_window(self) -> bool {
+        self.0 & IN_WINDOW != 0
+    }
+
+    /// Also forgets a hit in the window.
+    #[inline]
+    pub(super) fn placed(self, in_window: bool) -> Self {
+        Self(self.0 & (SCORE | WEIGHT) | if in_window { IN_WINDOW } else { 0 })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn levels_add_like_the_counts_that_they_stand_for() {
+        for (a, b) in [(0, 0), (0, -64), (100, -30), (-300, 10), (LOWEST, 5)] {
+            let count = |level: Level| (f64::from(level) / 64.0).exp2();
+            assert_eq!(
+                sum(a, b),
+                ((count(a) + count(b)).log2() * 64.0).round() as Level
+            );
+        }
+        assert_eq!(sum(HIGHEST, HIGHEST), HIGHEST);
+    }
+
+    #[test]
+    fn a_level_fades_across_the_wrap_of_time() {
+        let mark = Mark(0).with_level(100, Time::MAX - 9);
+        assert_eq!(
+            [Time::MAX - 9, 20, 5000].map(|now| mark.level(now)),
+            [100, 70, LOWEST]
+        );
+    }
+}
