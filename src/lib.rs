@@ -3,6 +3,8 @@
 //! [`Cache`] keeps hot values in memory under a byte budget and lets stale ones decay.
 
 mod cache;
+#[cfg(not(factcache_loom))]
+mod capi;
 mod clock;
 #[cfg(doctest)]
 mod doc_pages;

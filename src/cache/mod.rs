@@ -15,7 +15,7 @@ mod stripe;
 pub(crate) mod sync;
 #[cfg(test)]
 mod tests;
-mod waits;
+pub(crate) mod waits;
 mod worker;
 mod write;
 

@@ -6,7 +6,7 @@ use super::sync::Lock;
 use crate::error::{Error, Result};
 
 /// Names a load for as long as anyone runs it or waits for it.
-pub(super) type LoadId = usize;
+pub(crate) type LoadId = usize;
 
 #[cfg(not(factcache_loom))]
 /// `(a, b)`: the loader of `a` cannot go on until `b` is done. Only loaders that load touch it.
@@ -19,8 +19,13 @@ loom::lazy_static! { static ref EDGES: Lock<Vec<(LoadId, LoadId)>> = Lock::new(V
 #[cfg(factcache_loom)]
 loom::thread_local!(static RUNNING: Cell<Option<LoadId>> = Cell::new(None));
 
+/// The load whose loader this thread is in.
+pub(crate) fn current() -> Option<LoadId> {
+    RUNNING.with(Cell::get)
+}
+
 /// Runs a loader, or one poll of it, on behalf of `load`.
-pub(super) fn running<R>(load: LoadId, loader: impl FnOnce() -> R) -> R {
+pub(crate) fn running<R>(load: LoadId, loader: impl FnOnce() -> R) -> R {
     struct Restore(Option<LoadId>);
     impl Drop for Restore {
         fn drop(&mut self) {
@@ -37,7 +42,7 @@ pub(super) struct Dependency(Option<(LoadId, LoadId)>);
 
 impl Dependency {
     pub(super) fn on(load: LoadId) -> Result<Self> {
-        let Some(waiter) = RUNNING.with(Cell::get) else {
+        let Some(waiter) = current() else {
             return Ok(Self(None));
         };
         let mut edges = EDGES.lock();

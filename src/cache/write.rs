@@ -13,7 +13,7 @@ use crate::clock::{Nanos, nanos};
 use crate::error::{Error, Result};
 use crate::policy::Policy;
 use crate::record::MAX_KEY_LEN;
-use crate::record::{IntoValue, Label, Record, Storable, allocated};
+use crate::record::{Charge, IntoValue, Label, Record, Storable, allocated};
 use crate::shard::{Amount, Attempt, Pending, Removed, Settings};
 
 /// On whose behalf a record is stored.
@@ -67,22 +67,30 @@ pub(super) fn footprint<V: ?Sized + Storable>(
 impl<V: ?Sized + Storable> Engine<V> {
     /// The key must have been checked.
     #[inline]
-    pub(super) fn label<'a>(&self, key: &'a [u8], value: &V, options: PutOptions) -> Label<'a> {
-        let version = options.version;
-        let charge = match &self.weigher {
-            Weigher::Memory(heap_size) => {
-                let (policy, timed) = (self.settings.policy, self.ttl(options.ttl) != 0);
-                footprint::<V>(
-                    policy,
-                    key.len(),
-                    size_of_val(value),
-                    version.is_some(),
-                    timed,
-                )
-                .saturating_add(heap_size(value) as u64)
-            }
+    pub(super) fn label<'a>(
+        &self,
+        key: &'a [u8],
+        source: &impl IntoValue<V>,
+        options: PutOptions,
+    ) -> Label<'a> {
+        let (value, version) = (source.as_stored(), options.version);
+        let with_entry = |heap: u64| {
+            let (policy, timed) = (self.settings.policy, self.ttl(options.ttl) != 0);
+            footprint::<V>(
+                policy,
+                key.len(),
+                size_of_val(value),
+                version.is_some(),
+                timed,
+            )
+            .saturating_add(heap)
+        };
+        let charge = match (source.charge(), &self.weigher) {
+            (Some(Charge::Heap(heap)), _) => with_entry(heap),
+            (None, Weigher::Memory(heap_size)) => with_entry(heap_size(value) as u64),
             // Entries that weigh nothing would have no bound.
-            Weigher::Custom(weigher) => weigher(key, value).max(1),
+            (Some(Charge::Whole(charge)), _) => charge.max(1),
+            (None, Weigher::Custom(weigher)) => weigher(key, value).max(1),
         };
         Label {
             key,
@@ -101,7 +109,7 @@ impl<V: ?Sized + Storable> Engine<V> {
         check_key(key)?;
         let (hash, index) = self.route(key);
         self.stripes[index].table_hint().prefetch(hash);
-        let label = self.label(key, value.as_stored(), options);
+        let label = self.label(key, &value, options);
         let mut removed = Removed::new();
         // Before the value is copied.
         if let Err(error) = self.check_size(label.charge) {

@@ -1,6 +1,8 @@
 //! A counted pointer to one allocation that holds an entry's usage, key and value.
 #![allow(unsafe_code)]
 
+mod host;
+
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::ops::Deref;
@@ -10,6 +12,7 @@ use std::{fmt, slice};
 
 use super::shape::{HEADER, Label, Shape, WORD};
 use super::{Storable, prefetch};
+pub(crate) use host::HostObject;
 
 /// A count above this has been pushed there by leaked handles. It is then held at `STUCK`, which
 /// leaks the record where wrapping would free it early.
@@ -133,7 +136,19 @@ impl<V: ?Sized + Storable> Record<V> {
     /// `write` must leave a valid `V` of `len` bytes at the address that it is given.
     #[inline]
     unsafe fn new(label: Label<'_>, len: usize, write: impl FnOnce(*mut u8)) -> Self {
-        let shape = Shape::new(label, len);
+        // SAFETY: the contract is the same, and the shape is this label's and length's.
+        unsafe { Self::shaped(Shape::new(label, len), label, len, write) }
+    }
+
+    /// # Safety
+    /// As for `new`, and `shape` must have been made for `label` and `len`.
+    #[inline]
+    unsafe fn shaped(
+        shape: Shape,
+        label: Label<'_>,
+        len: usize,
+        write: impl FnOnce(*mut u8),
+    ) -> Self {
         let layout = Self::layout(shape, len);
         // SAFETY: the layout holds a header, so its size is not zero.
         let Some(start) = NonNull::new(unsafe { alloc::alloc(layout) }) else {
@@ -224,6 +239,10 @@ impl<V: ?Sized + Storable> Record<V> {
         let layout = Self::layout(Self::shape(&this), Self::len_and_charge(&this).0);
         // A guard, so that the memory is freed even if the value's destructor panics.
         let _free = Free(Self::at(&this, 0), layout);
+        if Self::shape(&this).is_owning() {
+            // SAFETY: only `from_object` makes this shape, and this was the last handle.
+            return unsafe { ptr::drop_in_place(Self::value_ptr(&this).cast::<HostObject>()) };
+        }
         // SAFETY: the value is valid, and this was the last handle to it.
         unsafe { ptr::drop_in_place(Self::value_ptr(&this)) }
     }

@@ -28,6 +28,8 @@ const WIDE: u64 = 2 << 16;
 const NARROW_MAX: u64 = (1 << 23) - 1;
 const LEN_SHIFT: u32 = 18;
 const CHARGE_SHIFT: u32 = 41;
+/// The value owns something. Only a wide shape has a bit to spare for this.
+const OWNING: u64 = WIDE | 1 << LEN_SHIFT;
 
 impl Shape {
     #[inline]
@@ -45,6 +47,15 @@ impl Shape {
             (len as u64) << LEN_SHIFT | charge << CHARGE_SHIFT
         };
         Self(u64::from(key_len) | versioned | sizes)
+    }
+
+    pub(super) fn owning(label: Label<'_>) -> Self {
+        Self(Self::pack(label.key.len(), 0, 0, label.version.is_some()).0 | OWNING)
+    }
+
+    #[inline]
+    pub(super) fn is_owning(self) -> bool {
+        self.0 & OWNING == OWNING
     }
 
     #[inline]

@@ -59,7 +59,19 @@ pub(super) mod sealed {
         }
     }
 
+    /// A charge that comes with a value, so that no weigher is asked.
+    pub enum Charge {
+        /// Memory outside the record, to which the entry's own is added.
+        Heap(u64),
+        Whole(u64),
+    }
+
     pub trait Source<V: ?Sized + Storable> {
+        #[inline]
+        fn charge(&self) -> Option<Charge> {
+            None
+        }
+
         fn as_stored(&self) -> &V;
 
         fn into_record(self, label: Label<'_>) -> Record<V>;

@@ -86,15 +86,26 @@ impl<V: ?Sized + Storable> Cache<V> {
         if let Some(record) = self.get_for_load(key, options.version) {
             return Ok(record);
         }
+        let loader = async { Ok((loader.await?, options)) };
+        self.load_missing_async(key, options.version, loader).await
+    }
+
+    /// The general async load, for a caller whose miss has been counted.
+    pub(crate) async fn load_missing_async<T: IntoValue<V>>(
+        &self,
+        key: &[u8],
+        version: Option<u64>,
+        loader: impl Future<Output = Result<(T, PutOptions), BoxError>>,
+    ) -> Result<Record<V>> {
         loop {
-            match self.role(key, options.version)? {
+            match self.role(key, version)? {
                 Role::Found(record) => return Ok(record),
-                Role::Alone => return uncached(key, loader.await.map(|value| (value, options))),
+                Role::Alone => return uncached(key, loader.await),
                 Role::Runner(runner) => {
                     let (mut loader, id) = (pin!(loader), runner.flight.id());
                     let loaded =
                         poll_fn(|context| running(id, || loader.as_mut().poll(context))).await;
-                    return runner.finish(loaded.map(|value| (value, options)));
+                    return runner.finish(loaded);
                 }
                 Role::Waiter(flight, _dependency) => {
                     let mut place = None;
@@ -234,9 +245,7 @@ impl<V: ?Sized + Storable> Runner<'_, V> {
             .map(|(value, mut options)| {
                 // An entry that came meanwhile is from a versioned load, and no older than this value.
                 options.if_absent = options.version.is_none();
-                let label = running(id, || {
-                    engine.label(self.flight.key(), value.as_stored(), options)
-                });
+                let label = running(id, || engine.label(self.flight.key(), &value, options));
                 let record = value.into_record(label);
                 engine.keep_loaded(&record, options, id, &mut removed);
                 record

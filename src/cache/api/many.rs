@@ -82,18 +82,22 @@ impl<V: ?Sized + Storable> Cache<V> {
 
     /// Removes the entries whose keys start with `prefix`, and counts them. It visits every entry.
     pub fn remove_prefix(&self, prefix: impl AsRef<[u8]>) -> u64 {
-        self.remove_matching(prefix.as_ref(), |_, _| true)
+        self.remove_matching(prefix.as_ref(), |_| true)
     }
 
     /// Removes the entries for which `predicate` holds, and counts them.
     ///
     /// The predicate runs outside every lock; an entry that is replaced after it was judged stays.
     /// Loads that are running cannot be judged, so their values are not stored.
-    pub fn remove_if(&self, predicate: impl FnMut(&[u8], &V) -> bool) -> u64 {
-        self.remove_matching(&[], predicate)
+    pub fn remove_if(&self, mut predicate: impl FnMut(&[u8], &V) -> bool) -> u64 {
+        self.remove_matching(&[], |record| predicate(Record::key(record), record))
     }
 
-    fn remove_matching(&self, prefix: &[u8], mut predicate: impl FnMut(&[u8], &V) -> bool) -> u64 {
+    pub(crate) fn remove_matching(
+        &self,
+        prefix: &[u8],
+        mut predicate: impl FnMut(&Record<V>) -> bool,
+    ) -> u64 {
         let Some(engine) = self.engine() else {
             return 0;
         };
@@ -107,10 +111,7 @@ impl<V: ?Sized + Storable> Cache<V> {
         };
         let (mut walk, mut count) = (Walk::default(), 0);
         while let Some(records) = walk.next_slice(engine, candidate) {
-            for record in records
-                .iter()
-                .filter(|record| predicate(Record::key(record), record))
-            {
+            for record in records.iter().filter(|record| predicate(record)) {
                 count += u64::from(remove_record(engine, record).is_some());
             }
         }

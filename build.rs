@@ -1,0 +1,60 @@
+//! Generates the C header into `OUT_DIR`, and gives the shared library its name.
+
+use std::env;
+use std::error::Error;
+use std::path::{Path, PathBuf};
+
+/// Rises only if the C ABI breaks, which the export list is there to prevent.
+const SONAME: &str = "libfactcache.so.0";
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=cbindgen.toml");
+    println!("cargo::rerun-if-changed=src/capi");
+    let out_dir = PathBuf::from(env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?);
+    write_header(&out_dir)?;
+    if env::var("CARGO_CFG_TARGET_OS")? == "linux" {
+        name_library(&out_dir);
+    }
+    Ok(())
+}
+
+fn write_header(out_dir: &Path) -> Result<(), Box<dyn Error>> {
+    let mut config = cbindgen::Config::from_file("cbindgen.toml")?;
+    let mut macros = format!(
+        "\n#define FACTCACHE_VERSION \"{}\"\n",
+        env::var("CARGO_PKG_VERSION")?
+    );
+    for part in ["MAJOR", "MINOR", "PATCH"] {
+        let number = env::var(format!("CARGO_PKG_VERSION_{part}"))?;
+        macros += &format!("#define FACTCACHE_VERSION_{part} {number}\n");
+    }
+    config.after_includes = Some(macros + &config.after_includes.unwrap_or_default());
+    let builder = cbindgen::Builder::new()
+        .with_config(config)
+        .with_src("src/capi/mod.rs");
+    match builder.generate() {
+        Ok(header) => drop(header.write_to_file(out_dir.join("factcache.h"))),
+        // The compiler is about to report the same fault, and more helpfully.
+        Err(error @ cbindgen::Error::ParseSyntaxError { .. }) => println!("cargo::warning={error}"),
+        Err(error) => return Err(error.into()),
+    }
+    Ok(())
+}
+
+fn name_library(out_dir: &Path) {
+    // Not `rustc-link-arg-cdylib`, which Cargo also applies to libraries that depend on this crate.
+    println!("cargo::rustc-link-arg=-Wl,-soname,{SONAME}");
+    // The standard library leaves thread-exit hooks on a thread that starts or joins another, so
+    // the code has to stay mapped after `dlclose`.
+    println!("cargo::rustc-link-arg=-Wl,-z,nodelete");
+    // A program linked against target/PROFILE looks for the soname there when it starts.
+    #[cfg(unix)]
+    if let Some(build) = out_dir
+        .ancestors()
+        .nth(2)
+        .filter(|folder| folder.ends_with("build"))
+    {
+        let link = build.with_file_name(SONAME);
+        let _may_exist = std::os::unix::fs::symlink("libfactcache.so", link);
+    }
+}

@@ -1,0 +1,6 @@
+//! The library as C and Python see it. Needs `cc`, `nm`, `readelf` and `python3`.
+#![cfg(target_os = "linux")]
+
+mod abi;
+mod c;
+mod support;
