@@ -173,8 +173,8 @@ impl Turn<'_> {
     }
 
     /// Stores a promotion, which outdates nothing.
-    pub fn unless_invalidated(&self, store: impl FnOnce()) {
-        self.settle(|_| (), |undisturbed| undisturbed.then(store));
+    pub fn unless_invalidated<T>(&self, store: impl FnOnce() -> Option<T>) -> Option<T> {
+        self.settle(|_| (), |undisturbed| undisturbed.then(store)?)
     }
 
     fn settle<T>(&self, advance: impl FnOnce(&mut Epoch), apply: impl FnOnce(bool) -> T) -> T {

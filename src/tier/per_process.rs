@@ -6,7 +6,7 @@ use crate::cache::fork;
 
 /// One `T` for each process. A child never uses its parent's, whose locks may be held by threads
 /// that the fork left behind.
-pub(super) struct PerProcess<T> {
+pub(super) struct PerProcess<T: Default> {
     generation: u64,
     value: T,
     descendant: OnceBox<Self>,
@@ -18,6 +18,15 @@ impl<T: Default> Default for PerProcess<T> {
             generation: fork::generation(),
             value: T::default(),
             descendant: OnceBox::new(),
+        }
+    }
+}
+
+impl<T: Default> Drop for PerProcess<T> {
+    fn drop(&mut self) {
+        if self.generation != fork::generation() {
+            // The fork may have caught it half changed.
+            std::mem::forget(std::mem::take(&mut self.value));
         }
     }
 }

@@ -72,7 +72,7 @@ fn a_refused_or_declined_put_evicts_nothing() {
     let before = snapshot(&dir);
     let refused = cache.put("new", filling(3));
     assert!(matches!(refused, Err(Error::TooLarge { .. })));
-    assert!(cache.put_if_absent("a", filling(3)).is_err());
+    assert!(!cache.put_if_absent("a", filling(3)).unwrap());
     assert!(!cache.put_if_absent("a", filling(2)).unwrap());
     assert_eq!(snapshot(&dir), before);
 

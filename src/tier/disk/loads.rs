@@ -3,6 +3,7 @@
 use once_cell::race::OnceBox;
 
 use crate::tier::gates::{Gates, Pass};
+use crate::tier::per_process::PerProcess;
 use crate::{BoxError, Cache, PutOptions, Record, Result};
 
 /// Empty until the first load, so that a cache that makes none pays nothing.
@@ -12,7 +13,7 @@ pub(super) struct Loads(OnceBox<Running>);
 struct Running {
     /// A cache too small for any entry: it only lets callers share a load, and finds cycles.
     shared: Cache<[u8]>,
-    gates: Gates,
+    gates: PerProcess<Gates>,
 }
 
 impl Loads {
@@ -25,15 +26,17 @@ impl Loads {
     ) -> Result<Record<[u8]>> {
         let running = self.0.get_or_try_init(|| -> Result<_> {
             let shared = Cache::builder().max_size(1).no_decay().build()?;
-            let gates = Gates::default();
+            let gates = PerProcess::default();
             Ok(Box::new(Running { shared, gates }))
         })?;
-        (running.shared).load(key, version, || load(&running.gates.enter(key)))
+        (running.shared).load(key, version, || load(&running.gates.get().enter(key)))
     }
 
     /// Makes a change to `key`. Loads from before it store nothing, and gain no callers after it.
     pub fn outdating<T>(&self, key: &[u8], change: impl FnOnce() -> T) -> T {
-        self.0.get().inspect(|running| running.gates.outdate(key));
+        self.0
+            .get()
+            .inspect(|running| running.gates.get().outdate(key));
         let outcome = change();
         self.0.get().map(|running| running.shared.remove(key));
         outcome
@@ -41,7 +44,7 @@ impl Loads {
 
     /// The same for a change to every key that starts with `prefix`.
     pub fn outdating_prefix<T>(&self, prefix: &[u8], change: impl FnOnce() -> T) -> T {
-        (self.0.get()).inspect(|running| running.gates.outdate_prefix(prefix));
+        (self.0.get()).inspect(|running| running.gates.get().outdate_prefix(prefix));
         let outcome = change();
         (self.0.get()).map(|running| running.shared.remove_prefix(prefix));
         outcome

@@ -1,5 +1,6 @@
 //! A persistent cache with one file for each entry.
 
+mod buffers;
 mod builder;
 mod cache;
 mod directory;

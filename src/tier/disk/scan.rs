@@ -19,7 +19,7 @@ use crate::{Error, Result};
 const FIRST_READ: usize = 512;
 
 /// Opening waits for the device unless the files are in the page cache, so more threads than cores help.
-const SCAN_THREADS: usize = 4;
+const SCAN_THREADS: usize = 16;
 
 /// Fewer entries than this in the first folder, and threads would cost more than they save.
 const BUSY_FOLDER: usize = 8;
@@ -246,7 +246,7 @@ pub(super) fn examine<T>(
     Ok(Some(checked.map(|head| extract(&head))))
 }
 
-/// Appends `len` bytes of `file`, or all that it has left: one system call as a rule.
+/// Appends at least `len` bytes of `file`, or all that it has left: one system call as a rule.
 pub(super) fn read_more(file: &File, bytes: &mut Vec<u8>, len: usize) -> io::Result<()> {
     let end = bytes.len().saturating_add(len);
     bytes.try_reserve_exact(len)?;

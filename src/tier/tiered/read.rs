@@ -117,15 +117,17 @@ impl TieredCache {
     fn promote(&self, key: &[u8], version: Option<u64>) -> Option<Record<[u8]>> {
         let (pass, asked) = (self.enter_if_valid(key)?, self.clock.now());
         let entry = self.back.get(&pass, version).ok()??;
-        if let Some(turn) = pass.turn_if_untouched()
-            && let Some(ttl) = self.left(&entry, asked)
-        {
-            let mut options = PutOptions::new().ttl(ttl);
+        let promoted = pass.turn_if_untouched().and_then(|turn| {
+            let mut options = PutOptions::new().ttl(self.left(&entry, asked)?);
             options.version = entry.version;
-            let store = || drop(self.memory.put_with(key, &*entry.value, options));
-            turn.unless_invalidated(store);
-        }
-        Some(record(key, entry.version, &entry.value))
+            turn.unless_invalidated(|| {
+                let stored = self.memory.put_with(key, &*entry.value, options).ok()?;
+                // Memory's record saves a copy, unless a load has replaced it already.
+                let kept = stored.then(|| self.memory.peek(key))?;
+                kept.filter(|kept| Record::version(kept) == entry.version)
+            })
+        });
+        promoted.or_else(|| Some(record(key, entry.version, &entry.value)))
     }
 
     fn peek_tier(&self, key: &[u8]) -> Option<TierEntry<'static>> {

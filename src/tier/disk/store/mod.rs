@@ -15,6 +15,7 @@ use std::sync::{Condvar, MutexGuard, PoisonError};
 
 use ahash::AHashSet;
 
+use super::buffers::Buffers;
 use super::directory::Directory;
 use super::format::names::{Digest, Folder};
 use super::format::{Timestamp, timestamp};
@@ -40,6 +41,7 @@ pub(super) struct Store {
     released: Condvar,
     /// Taken by whoever saves counts or closes; `None` once closed.
     ownership: Mutex<Option<Ownership>>,
+    buffers: Buffers,
     pub counters: Counters,
 }
 

@@ -75,6 +75,7 @@ impl Store {
                 _lock: lock,
                 counts_numbers,
             })),
+            buffers: Default::default(),
             counters,
         };
         store.evict_to_fit()?;

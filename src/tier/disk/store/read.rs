@@ -106,13 +106,14 @@ impl Store {
         let Some(file) = self.directory.open_file(&path).map_err(failed)? else {
             return Ok(Err(None));
         };
-        let mut bytes = Vec::new();
         let len = usize::try_from(file_len).unwrap_or(usize::MAX);
-        scan::read_more(&file, &mut bytes, len).map_err(failed)?;
-        Ok(match entry::parse(&bytes) {
-            Ok((head, value)) if head.key == key => Ok(extract(&head, value)),
-            Ok(_) => Err(Some(Flaw::Damaged("it holds another key"))),
-            Err(flaw) => Err(Some(flaw)),
+        self.buffers.lend(len, |bytes| {
+            scan::read_more(&file, bytes, len).map_err(failed)?;
+            Ok(match entry::parse(bytes) {
+                Ok((head, value)) if head.key == key => Ok(extract(&head, value)),
+                Ok(_) => Err(Some(Flaw::Damaged("it holds another key"))),
+                Err(flaw) => Err(Some(flaw)),
+            })
         })
     }
 

@@ -79,12 +79,13 @@ impl Store {
         extract: impl Fn(&Head<'_>, &[u8]) -> T,
     ) -> Result<Option<T>> {
         let claim = self.claim(Digest::of(key))?;
-        self.counted(self.read_claimed(&claim, extract).and_then(|taken| {
-            if self.with_index(|index| index.held(&claim.digest).is_some())? {
-                self.delete(&claim, Cause::Other)?;
-            }
-            self.directory.sync(claim.digest.folder()).map(|()| taken)
-        }))
+        // An entry that cannot be read goes all the same.
+        let taken = self.counted(self.read_claimed(&claim, extract));
+        if self.with_index(|index| index.held(&claim.digest).is_some())? {
+            self.counted(self.delete(&claim, Cause::Other))?;
+        }
+        self.counted(self.directory.sync(claim.digest.folder()))?;
+        taken
     }
 
     pub fn remove_prefix(&self, prefix: &[u8]) -> Result<u64> {

@@ -57,7 +57,9 @@ impl Store {
 
         let state = self.state()?;
         let (charge, max) = (state.index.charge(head.file_len()), self.max_bytes);
-        let declined_already = declined(&state);
+        if declined(&state) {
+            return Ok(false);
+        }
         drop(state);
         if charge > max {
             // The old value is no longer current, and trying again cannot replace it.
@@ -65,9 +67,6 @@ impl Store {
             self.remove_where(digest, Cause::Other, replaced)?;
             self.directory.sync(digest.folder())?;
             return Err(Error::TooLarge { charge, max });
-        }
-        if declined_already {
-            return Ok(false);
         }
 
         // The file is written before room is made, so a write that fails has evicted nothing.
