@@ -19,7 +19,7 @@ use crate::{Error, Result};
 const FIRST_READ: usize = 512;
 
 /// Opening waits for the device unless the files are in the page cache, so more threads than cores help.
-const SCAN_THREADS: usize = 16;
+const SCAN_THREADS: usize = 4;
 
 /// Fewer entries than this in the first folder, and threads would cost more than they save.
 const BUSY_FOLDER: usize = 8;
