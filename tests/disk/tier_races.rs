@@ -131,7 +131,8 @@ fn a_change_waits_for_the_write_before_it() {
 
 #[test]
 fn a_read_that_has_seen_a_put_never_sees_the_value_before_it() {
-    let reads: [fn(&TieredCache) -> Option<Record<[u8]>>; 3] = [
+    type Read = fn(&TieredCache) -> Option<Record<[u8]>>;
+    let reads: [Read; 3] = [
         |cache| cache.get("k"),
         |cache| cache.peek("k"),
         |cache| cache.get_or_load("k", || Ok("unused")).ok(),
