@@ -3,4 +3,6 @@
 
 mod abi;
 mod c;
+mod documents;
+mod python;
 mod support;

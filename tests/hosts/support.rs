@@ -157,3 +157,56 @@ impl Program {
         command
     }
 }
+
+/// `python3`, set to import the package from the source tree with this run's library.
+pub fn python() -> Command {
+    let mut command = Command::new("python3");
+    command
+        .args(["-B", "-X", "faulthandler"])
+        .env("PYTHONPATH", project("ffi/python"))
+        .env("FACTCACHE_LIBRARY", shared_library());
+    command
+}
+
+/// The files in a folder of the repository that have this extension, in order.
+pub fn files_in(folder: &str, extension: &str) -> Vec<PathBuf> {
+    let paths = fs::read_dir(project(folder))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let mut paths: Vec<_> = paths
+        .filter(|path| path.extension() == Some(extension.as_ref()))
+        .collect();
+    paths.sort();
+    paths
+}
+
+/// Writes each fenced block of `language` in README.md and docs/ into `folder`, in a file that is
+/// named for its page and line.
+pub fn code_blocks(language: &str, extension: &str, folder: &Path) -> Vec<PathBuf> {
+    let mut sources = Vec::new();
+    for page in files_in("docs", "md")
+        .into_iter()
+        .chain([project("README.md")])
+    {
+        let text = fs::read_to_string(&page).unwrap();
+        let mut lines = text.lines().zip(1..);
+        while let Some((fence, number)) =
+            lines.find(|(line, _)| line.trim().strip_prefix("```") == Some(language))
+        {
+            let indent = &fence[..fence.len() - fence.trim_start().len()];
+            let code = lines
+                .by_ref()
+                .map(|(line, _)| line)
+                .take_while(|line| line.trim() != "```");
+            let code: String = code
+                .flat_map(|line| [line.strip_prefix(indent).unwrap_or(line), "\n"])
+                .collect();
+            let name = page.file_stem().unwrap().display();
+            let source = folder.join(format!("{name}_line_{number}.{extension}"));
+            fs::write(&source, code).unwrap();
+            sources.push(source);
+        }
+    }
+    assert!(!sources.is_empty(), "the pages have no {language} block");
+    sources
+}

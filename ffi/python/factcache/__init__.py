@@ -1,0 +1,82 @@
+"""A sharded LFU cache for event records.
+
+`Cache` holds bytes, `ObjectCache` holds Python objects, and `RecordReader` reads an event store
+through a cache. All may be shared by threads, and go on working after `os.fork()`.
+"""
+
+from ._cache import Cache, ObjectCache
+from ._clock import ManualClock
+from ._decorator import CacheInfo, Memoized
+from ._errors import (
+    ClosedError,
+    CorruptError,
+    Error,
+    InternalError,
+    InUseError,
+    InvalidArgumentError,
+    InvalidNameError,
+    InvalidOptionError,
+    IoError,
+    JsonError,
+    KeyTooLongError,
+    LoadCycleError,
+    LoaderPanickedError,
+    LoadError,
+    NotEnabledError,
+    NotFoundError,
+    OverLimitError,
+    PinnedFullError,
+    TooLargeError,
+    UnavailableError,
+    UnsupportedError,
+    WrongTypeError,
+)
+from ._keys import MAX_KEY_LEN
+from ._library import VERSION as __version__
+from ._log_counter import LogCounter, LogLfuOptions
+from ._memoize import memoize
+from ._options import Options, RemovalCause
+from ._reader import RecordReader
+from ._registry import Registry
+from ._stats import Size, Stats
+
+__all__ = [
+    "MAX_KEY_LEN",
+    "Cache",
+    "CacheInfo",
+    "ClosedError",
+    "CorruptError",
+    "Error",
+    "InUseError",
+    "InternalError",
+    "InvalidArgumentError",
+    "InvalidNameError",
+    "InvalidOptionError",
+    "IoError",
+    "JsonError",
+    "KeyTooLongError",
+    "LoadCycleError",
+    "LoadError",
+    "LoaderPanickedError",
+    "LogCounter",
+    "LogLfuOptions",
+    "ManualClock",
+    "Memoized",
+    "NotEnabledError",
+    "NotFoundError",
+    "ObjectCache",
+    "Options",
+    "OverLimitError",
+    "PinnedFullError",
+    "RecordReader",
+    "Registry",
+    "RemovalCause",
+    "Size",
+    "Stats",
+    "TooLargeError",
+    "UnavailableError",
+    "UnsupportedError",
+    "WrongTypeError",
+    "__version__",
+    "memoize",
+]

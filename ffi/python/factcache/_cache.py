@@ -1,0 +1,53 @@
+"""The two kinds of cache."""
+
+from collections.abc import Callable
+from ctypes import c_size_t, c_uint64
+from typing import Protocol
+
+from ._arguments import Duration, integer
+from ._decorator import Memoized, P, R_co, wrap
+from ._entries import V
+from ._library import quick
+from ._mapping import CacheMapping
+from ._options import put_options
+
+_charge = quick("charge", c_size_t, c_size_t, returns=c_uint64)
+
+
+class Decorator(Protocol):
+    def __call__(self, function: Callable[P, R_co], /) -> Memoized[P, R_co]: ...
+
+
+class BaseCache(CacheMapping[V]):
+    def memoize(self, *, ttl: Duration | None = None, typed: bool = False) -> Decorator:
+        """A decorator that keeps a plain or async function's results in this cache."""
+        put_options(ttl)
+
+        def decorate(function: Callable[P, R_co]) -> Memoized[P, R_co]:
+            return wrap(function, self, ttl, typed, is_shared=True)
+
+        return decorate
+
+
+class Cache(BaseCache[bytes]):
+    """A cache of bytes. `Options` lists its keyword arguments.
+
+    Keys are str or bytes, where a str is the same key as its UTF-8; or tuples, as decorators make.
+    """
+
+    _holds_objects = False
+
+    @staticmethod
+    def charge(key_len: int, value_len: int) -> int:
+        """What an entry of these lengths is charged under the default policy."""
+        return int(_charge(integer("key_len", key_len), integer("value_len", value_len)))
+
+
+class ObjectCache(BaseCache[V]):
+    """A cache of Python objects, under any hashable keys. `Options` lists its keyword arguments.
+
+    A hit gives the very object that was put, so every caller sees a change to it. Its size is
+    estimated once, at the put, unless `charge` or a weigher gives it.
+    """
+
+    _holds_objects = True

@@ -1,0 +1,108 @@
+"""Wraps a function so that its results come from a cache."""
+
+import functools
+import inspect
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, cast
+
+from ._arguments import Duration, require_callable
+from ._entries import ABSENT
+from ._errors import WrongTypeError
+from ._flight import Flight
+from ._mapping import CacheMapping
+from ._options import put_options
+
+P = ParamSpec("P")
+R_co = TypeVar("R_co", covariant=True)
+
+
+class CacheInfo(NamedTuple):
+    """As from `functools.lru_cache`. A miss is a call that ran the function."""
+
+    hits: int
+    misses: int
+    #: The cache's `max_entries`.
+    maxsize: int | None
+    currsize: int
+
+
+class Memoized(Protocol[P, R_co]):
+    """A function whose results are cached."""
+
+    @property
+    def cache(self) -> CacheMapping[Any]: ...
+    @property
+    def __wrapped__(self) -> Callable[P, R_co]: ...
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def __get__(self, instance: object, owner: type | None = None) -> "Memoized[..., R_co]": ...
+    def cache_info(self) -> CacheInfo: ...
+    def cache_clear(self) -> None: ...
+
+
+class _Calls:
+    """One function's share of a cache. It starts each of the function's keys."""
+
+    def __init__(self, cache: CacheMapping[Any], typed: bool, is_shared: bool) -> None:
+        self.cache, self.typed, self.is_shared = cache, typed, is_shared
+        self.hits = self.misses = 0
+
+    def key(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Hashable:
+        key = (self, args, *kwargs.items())
+        return (*key, *map(type, args), *map(type, kwargs.values())) if self.typed else key
+
+    def owns(self, key: Any, _value: object = None) -> bool:
+        return type(key) is tuple and len(key) > 1 and key[0] is self
+
+    def count(self, ran: bool) -> bool:
+        self.misses += ran
+        self.hits += not ran
+        return ran
+
+    def info(self) -> CacheInfo:
+        count = sum(map(self.owns, self.cache)) if self.is_shared else len(self.cache)
+        return CacheInfo(self.hits, self.misses, self.cache._max_entries, count)
+
+    def clear(self) -> None:
+        self.cache.remove_if(self.owns)
+        self.hits = self.misses = 0
+
+
+def wrap(
+    function: Callable[P, R_co],
+    cache: CacheMapping[Any],
+    ttl: Duration | None,
+    typed: bool,
+    is_shared: bool,
+) -> Memoized[P, R_co]:
+    require_callable("function", function)
+    if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
+        raise WrongTypeError(
+            "a generator cannot be memoized: only its first caller would get items"
+        )
+    calls, run = _Calls(cache, typed, is_shared), cast(Any, function)
+
+    # Neither goes through get_or_load, so that recursion takes two frames a level and not four.
+    def call(*args: Any, **kwargs: Any) -> Any:
+        key = calls.key(args, kwargs)
+        if (value := cache.get(key, ABSENT)) is not ABSENT:
+            calls.hits += 1
+            return value
+        with Flight(cache, key, put_options(ttl)) as flight:
+            if calls.count(flight.wait()):
+                flight.finish(run(*args, **kwargs))
+        return flight.value
+
+    async def call_async(*args: Any, **kwargs: Any) -> Any:
+        key = calls.key(args, kwargs)
+        if (value := cache.get(key, ABSENT)) is not ABSENT:
+            calls.hits += 1
+            return value
+        with Flight(cache, key, put_options(ttl)) as flight:
+            if calls.count(await flight.wait_async()):
+                flight.finish(await run(*args, **kwargs))
+        return flight.value
+
+    is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
+    wrapper: Any = functools.update_wrapper(call_async if is_async else call, function)
+    wrapper.cache, wrapper.cache_info, wrapper.cache_clear = cache, calls.info, calls.clear
+    return cast(Memoized[P, R_co], wrapper)

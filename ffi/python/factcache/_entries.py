@@ -1,0 +1,208 @@
+"""The calls about single entries."""
+
+import math
+from collections.abc import Awaitable, Callable, Hashable
+from ctypes import byref, c_uint64, c_void_p, py_object
+from typing import Any, Generic, TypeVar, overload
+
+from ._arguments import Duration, integer, lifetime, require_callable
+from ._core import Core, peek
+from ._errors import OK, check
+from ._flight import Flight
+from ._keys import MAX_KEY_LEN
+from ._library import BYTES, quick
+from ._objects import DESTRUCTOR
+from ._options import PutOptions, put_options
+from ._records import CONVERTER, fetch
+
+V = TypeVar("V")
+D = TypeVar("D")
+K = TypeVar("K", bound=Hashable)
+
+#: No value; None can be one.
+ABSENT: Any = object()
+
+# Without argument types, which would double the cost of a hit. An int is then passed in 32 bits.
+_get = quick("get_converted", returns=py_object)
+_get_versioned = quick("get_versioned", c_void_p, *BYTES, c_uint64, c_void_p)
+_take = quick("take", c_void_p, *BYTES, c_void_p)
+_put = quick("put_with", c_void_p, *BYTES, *BYTES, c_void_p)
+_put_object = quick("put_object", c_void_p, *BYTES, py_object, c_uint64, c_void_p, c_void_p)
+_contains = quick("contains", c_void_p, *BYTES)
+_remove = quick("remove", c_void_p, *BYTES)
+_pin = quick("pin", c_void_p, *BYTES)
+_unpin = quick("unpin", c_void_p, *BYTES)
+_frequency = quick("frequency", c_void_p, *BYTES, c_void_p)
+_ttl = quick("ttl", c_void_p, *BYTES, c_void_p)
+_set_ttl = quick("set_ttl", c_void_p, *BYTES, c_uint64)
+
+
+class Entries(Core, Generic[V]):
+    """Gets, puts and loads."""
+
+    @overload
+    def get(self, key: Hashable) -> V | None: ...
+    @overload
+    def get(self, key: Hashable, default: D) -> V | D: ...
+    def get(self, key: Any, default: Any = None) -> Any:
+        """The key's value, or `default`. This counts as an access, and as a hit or a miss."""
+        # Spelled out, because each Python call here would add a fifth to a hit.
+        try:
+            data = key.encode() if type(key) is str else key
+        except UnicodeEncodeError:
+            data = key
+        if type(data) is not bytes:
+            data = self._names.find(key)
+        length = len(data)
+        if length > MAX_KEY_LEN:
+            length = MAX_KEY_LEN + 1
+        found = _get(self._handle, data, length, CONVERTER)
+        if type(found) is bytes:
+            return found
+        if found is not None:
+            return self._objects.value(found)
+        self._require_open()
+        return default
+
+    def get_versioned(self, key: Hashable, version: int, default: D | None = None) -> V | D | None:
+        """The key's value if it has `version`. An entry with any other, or none, is removed."""
+        return self._fetch(_get_versioned, key, default, integer("version", version))
+
+    def peek(self, key: Hashable, default: D | None = None) -> V | D | None:
+        """Like `get`, without counting an access."""
+        return self._fetch(peek, key, default)
+
+    def take(self, key: Hashable, default: D | None = None) -> V | D | None:
+        """Removes the key's entry, and gives its value or `default`."""
+        return self._fetch(_take, key, default)
+
+    def contains(self, key: Hashable) -> bool:
+        """Whether the key has an entry, without counting an access."""
+        return self._finds(_contains, key)
+
+    def remove(self, key: Hashable) -> bool:
+        """Removes the key's entry, and says whether it had one."""
+        return self._finds(_remove, key)
+
+    def put(
+        self,
+        key: Hashable,
+        value: V,
+        ttl: Duration | None = None,
+        *,
+        version: int | None = None,
+        pinned: bool = False,
+        charge: int | None = None,
+    ) -> bool:
+        """Stores a value, and says whether it did: not over a higher `version`, nor if disabled.
+
+        `ttl` is the cache's default if None, and never to expire if 0. `charge` replaces the bytes
+        that the cache would count for the entry.
+        """
+        return self._put(key, value, put_options(ttl, version, pinned, False, charge))
+
+    def put_if_absent(
+        self,
+        key: Hashable,
+        value: V,
+        ttl: Duration | None = None,
+        *,
+        version: int | None = None,
+        pinned: bool = False,
+        charge: int | None = None,
+    ) -> bool:
+        """Like `put`, but the key's entry stays if it has one."""
+        return self._put(key, value, put_options(ttl, version, pinned, True, charge))
+
+    def get_or_load(
+        self,
+        key: K,
+        loader: Callable[[K], V],
+        ttl: Duration | None = None,
+        *,
+        version: int | None = None,
+        pinned: bool = False,
+    ) -> V:
+        """The key's value, from the cache or else from `loader(key)`.
+
+        Callers who miss the same key share one load. Its value reaches them all even if it cannot
+        be stored; its exception reaches them all and is not cached.
+        """
+        value: V = self._get_for_load(key, loader, ttl, version)
+        if value is ABSENT:
+            with Flight(self, key, put_options(ttl, version, pinned)) as flight:
+                if flight.wait():
+                    flight.finish(loader(key))
+            value = flight.value
+        return value
+
+    async def get_or_load_async(
+        self,
+        key: K,
+        loader: Callable[[K], Awaitable[V]],
+        ttl: Duration | None = None,
+        *,
+        version: int | None = None,
+        pinned: bool = False,
+    ) -> V:
+        """`get_or_load` for asyncio. If the loading task is cancelled, a waiting one takes over."""
+        value: V = self._get_for_load(key, loader, ttl, version)
+        if value is ABSENT:
+            with Flight(self, key, put_options(ttl, version, pinned)) as flight:
+                if await flight.wait_async():
+                    flight.finish(await loader(key))
+            value = flight.value
+        return value
+
+    def frequency(self, key: Hashable) -> int | None:
+        """The entry's count under the cache's policy, or None. It counts no access."""
+        frequency = c_uint64()
+        return frequency.value if self._finds(_frequency, key, byref(frequency)) else None
+
+    def ttl(self, key: Hashable) -> float | None:
+        """The entry's remaining seconds: `math.inf` if it never expires, None without an entry."""
+        left = c_uint64()
+        return (left.value / 1000 or math.inf) if self._finds(_ttl, key, byref(left)) else None
+
+    def set_ttl(self, key: Hashable, ttl: Duration | None) -> bool:
+        """Gives the entry `ttl` from now, or no expiry if 0 or None. Says whether there is one."""
+        return self._finds(_set_ttl, key, lifetime("ttl", ttl))
+
+    def pin(self, key: Hashable) -> bool:
+        """Keeps the entry through eviction and decay, and says whether there is one."""
+        return self._finds(_pin, key)
+
+    def unpin(self, key: Hashable) -> bool:
+        """Lets the entry be evicted again, and says whether there is one."""
+        return self._finds(_unpin, key)
+
+    def _finds(self, function: Callable[..., int], key: Hashable, *arguments: object) -> bool:
+        data = self._names.find(key)
+        return check(function(self._handle, data, len(data), *arguments)) == OK
+
+    def _fetch(
+        self, function: Callable[..., int], key: Hashable, default: D, *arguments: object
+    ) -> V | D:
+        data = self._names.find(key)
+        found = fetch(function, self._handle, data, len(data), *arguments)
+        value: V | D = self._objects.value(found, default)
+        return value
+
+    def _put(self, key: Hashable, value: object, options: PutOptions) -> bool:
+        data, name = self._names.claim(key)
+        kept, size = self._prepare(key, name, value, options)
+        if size is None:
+            return check(_put(self._handle, data, len(data), kept, len(kept), byref(options))) == OK
+        stored = self._objects.add(kept, name), size, DESTRUCTOR
+        return check(_put_object(self._handle, data, len(data), *stored, byref(options))) == OK
+
+    def _get_for_load(
+        self, key: Hashable, loader: object, ttl: Duration | None, version: int | None
+    ) -> Any:
+        # Checked on a hit too, so that a mistake does not hide until the first miss.
+        require_callable("loader", loader)
+        if ttl is not None:
+            lifetime("ttl", ttl)
+        if version is None:
+            return self.get(key, ABSENT)
+        return self.get_versioned(key, version, ABSENT)

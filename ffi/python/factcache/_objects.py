@@ -1,0 +1,66 @@
+"""Python objects in a cache.
+
+The library holds only an empty ticket, and a table on the Python side maps tickets to objects. So
+the collector sees what a cache holds, and can free a cache whose values refer back to it.
+"""
+
+import ctypes
+from collections.abc import Hashable
+from ctypes import CFUNCTYPE, PYFUNCTYPE, c_void_p, py_object
+from typing import Any, TypeVar
+from weakref import ref
+
+from ._keys import Name
+from ._records import python_function
+
+_T = TypeVar("_T")
+
+#: The memory of a ticket, its weak reference, and its row in the table.
+TICKET_SIZE = 256
+
+_add_reference = PYFUNCTYPE(None, py_object)(("Py_IncRef", ctypes.pythonapi))
+_drop_reference = PYFUNCTYPE(None, c_void_p)(python_function("Py_DecRef") or 0)
+
+
+def give(value: _T) -> _T:
+    """Adds the reference that the library will own. It gives that back through `DESTRUCTOR`."""
+    _add_reference(value)
+    return value
+
+
+# It runs no bytecode, where a KeyboardInterrupt could be lost. Like every callback here it is never
+# freed, since the library may call it after its cache's Python object has gone.
+DESTRUCTOR = give(CFUNCTYPE(None, c_void_p)(_drop_reference))
+
+
+class Ticket:
+    __slots__ = ("__weakref__",)
+
+
+class Objects:
+    """The objects of one cache. Each stays for as long as its ticket does."""
+
+    def __init__(self) -> None:
+        self.rows: dict[ref[Ticket], tuple[Any, Name | None]] = {}
+        self._forget = self.rows.pop
+
+    def add(self, value: object, name: Name | None = None) -> Ticket:
+        """A ticket for the library, which must be given it together with `DESTRUCTOR`."""
+        ticket = Ticket()
+        self.rows[ref(ticket, self._forget)] = (value, name)
+        return give(ticket)
+
+    def value(self, found: Any, default: object = None) -> Any:
+        """What a converted record stands for."""
+        if type(found) is Ticket:
+            return self.rows[ref(found)][0]
+        return default if found is None else found
+
+    def key(self, found: Any, data: bytes) -> Hashable:
+        """The key of a converted record, as its caller would write it."""
+        if type(found) is Ticket and (name := self.rows[ref(found)][1]):
+            return name.key
+        try:
+            return data.decode(errors="surrogatepass")
+        except UnicodeDecodeError:
+            return data

@@ -1,0 +1,72 @@
+"""Turns the library's records and iterators into Python values."""
+
+import ctypes
+from collections.abc import Callable, Iterator
+from ctypes import Structure, byref, c_size_t, c_void_p, py_object, sizeof, string_at
+from typing import Any
+
+from ._errors import END, check
+from ._library import Handle, quick
+
+
+def python_function(name: str) -> int | None:
+    """The address of a function of the interpreter's stable C API."""
+    return ctypes.cast(ctypes.pythonapi[name], c_void_p).value
+
+
+class _Converter(Structure):
+    """`factcache_converter_t`. Its functions need the GIL, so use it only in quick calls."""
+
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("from_bytes", c_void_p),
+        ("from_object", c_void_p),
+        ("set_item", c_void_p),
+        ("missing", c_void_p),
+    )
+
+
+CONVERTER = byref(
+    _Converter(
+        sizeof(_Converter),
+        *map(python_function, ("PyBytes_FromStringAndSize", "Py_NewRef", "PyList_SetItem")),
+        id(None),
+    )
+)
+
+
+class Keys(Handle, free="keys_free"):
+    """`factcache_keys_t`."""
+
+    def __iter__(self) -> Iterator[bytes]:
+        key, length = c_void_p(), c_size_t()
+        while check(_keys_next(self, byref(key), byref(length))) != END:
+            yield string_at(key, length.value)
+
+
+_convert = quick("record_convert", c_void_p, c_void_p, returns=py_object)
+_key = quick("record_key", c_void_p, c_void_p, returns=c_void_p)
+_keys_next = quick("keys_next", c_void_p, c_void_p, c_void_p)
+release = quick("record_release", c_void_p, returns=None)
+
+
+def value_of(record: c_void_p | int | None) -> Any:
+    """A record's bytes or its ticket; None for no record."""
+    return _convert(record, CONVERTER)
+
+
+def key_of(record: c_void_p | int) -> bytes:
+    length = c_size_t()
+    return string_at(_key(record, byref(length)), length.value)
+
+
+def fetch(function: Callable[..., int], *arguments: object) -> Any:
+    """Calls a function whose last argument receives a record, and gives `value_of` it."""
+    record = c_void_p()
+    try:
+        check(function(*arguments, byref(record)))
+        return value_of(record)
+    finally:
+        release(record)
+        # A traceback must not keep a handle open.
+        del arguments

@@ -1,0 +1,27 @@
+//! The tests in tests/python: each `test_*.py` always, and each `needs_*.py` when asked.
+
+use crate::support::{project, python, run};
+
+fn unittest(pattern: &str) {
+    let arguments = ["-m", "unittest", "discover", "--pattern", pattern];
+    run(python()
+        .args(arguments)
+        .current_dir(project("tests/python")));
+}
+
+#[test]
+fn the_package_passes_its_tests() {
+    unittest("test_*.py");
+}
+
+#[test]
+#[ignore = "needs the Python package cachetools"]
+fn it_is_a_cache_for_cachetools() {
+    unittest("needs_cachetools.py");
+}
+
+#[test]
+#[ignore = "needs FACTCACHE_DATA"]
+fn it_reads_the_sample_databases() {
+    unittest("needs_data.py");
+}
