@@ -3,6 +3,7 @@
 
 mod abi;
 mod c;
+mod cpp;
 mod documents;
 mod python;
 mod support;
