@@ -5,5 +5,6 @@ mod abi;
 mod c;
 mod cpp;
 mod documents;
+mod install;
 mod python;
 mod support;
