@@ -27,7 +27,8 @@ pub fn reads(count: usize, seed: u64) -> Vec<Read> {
     let mut catching_up = 0..0;
     while reads.len() < count {
         // Popularity drifts: old orders go quiet, and new ones get busy.
-        let stream = &mut streams[(popular.next().unwrap_or(0) + STREAMS - reads.len() / 5000 % STREAMS) % STREAMS];
+        let stream = &mut streams
+            [(popular.next().unwrap_or(0) + STREAMS - reads.len() / 5000 % STREAMS) % STREAMS];
         reads.extend(&stream[stream.len().saturating_sub(1) / SNAPSHOT_EVERY * SNAPSHOT_EVERY..]);
         if random.u8(..5) == 0 {
             ledger.push((ledger.len() as u64, length(&mut random)));

@@ -2,3 +2,6 @@
 
 pub mod event_store;
 pub mod keys;
+pub mod report;
+pub mod subjects;
+pub mod workload;

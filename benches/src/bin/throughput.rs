@@ -1,0 +1,181 @@
+//! Requests per second beside the peers. Arguments choose the workloads and peers by name.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use factcache::Cache;
+use factcache_benches::report::{heading, median_and_spread, row};
+use factcache_benches::subjects::{self, Maker, Subject};
+use factcache_benches::workload::{Script, VALUE, Workload};
+
+const ROUNDS: usize = 9;
+const REQUESTS_PER_ROUND: usize = 1 << 21;
+const THREADS: [usize; 3] = [1, 2, 16];
+const TENTH: Workload = Workload {
+    name: "read-through",
+    keys: 1_000_000,
+    capacity: 100_000,
+    skew: 0.99,
+    puts: 0,
+};
+const WORKLOADS: [Workload; 6] = [
+    Workload::hits("hits, 10 thousand", 10_000),
+    Workload::hits("hits, 100 thousand", 100_000),
+    Workload::hits("hits, 1 million", 1_000_000),
+    TENTH,
+    Workload {
+        name: "write-heavy",
+        puts: 75,
+        ..TENTH
+    },
+    Workload {
+        skew: f64::INFINITY,
+        ..Workload::hits("one hot key", 100_000)
+    },
+];
+const BATCHES: &str = "get_many";
+
+fn main() {
+    let words: Vec<_> = std::env::args().skip(1).collect();
+    let named = |name: &str| words.iter().any(|word| name.contains(word));
+    let any_peer = subjects::ALL.iter().any(|maker| named(maker.0));
+    let any_workload = named(BATCHES) || WORKLOADS.iter().any(|workload| named(workload.name));
+    let makers: Vec<_> = subjects::ALL
+        .iter()
+        .filter(|m| !any_peer || m.0 == "factcache" || named(m.0))
+        .collect();
+    let mut names: Vec<_> = makers.iter().map(|maker| maker.0).collect();
+    names.dedup();
+
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    println!(
+        "Million requests a second on {cores} cores: median of {ROUNDS} rounds ± half the interquartile range."
+    );
+    heading(
+        [
+            &["Workload", "Threads"],
+            &names[..],
+            &["Against the best bounded peer"],
+        ]
+        .concat(),
+    );
+    for workload in WORKLOADS
+        .iter()
+        .filter(|workload| !any_workload || named(workload.name))
+    {
+        compare(workload, &makers, &names);
+    }
+    if !any_workload || named(BATCHES) {
+        batches();
+    }
+}
+
+fn compare(workload: &Workload, makers: &[&Maker], names: &[&str]) {
+    let script = workload.script(THREADS[THREADS.len() - 1]);
+    let subjects: Vec<_> = makers
+        .iter()
+        .map(|maker| maker.1(workload.capacity))
+        .collect();
+    subjects.iter().for_each(|subject| script.warm(&**subject));
+    for threads in THREADS {
+        let results = interleave(&script, &subjects, threads);
+        let best = |name: &&str| {
+            let variants = makers
+                .iter()
+                .zip(&results)
+                .filter(|(maker, _)| maker.0 == *name);
+            *variants
+                .map(|(_, result)| result)
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+                .expect("a variant")
+        };
+        let bounded = names[1..].iter().filter(|name| !name.contains("unbounded"));
+        let rival = bounded.map(|name| best(name).0).fold(0.0, f64::max);
+        let cells = names
+            .iter()
+            .map(best)
+            .map(|(rate, spread)| format!("{rate:.1} ±{spread:.0}%"));
+        let start = [workload.name.to_owned(), threads.to_string()];
+        row(start
+            .into_iter()
+            .chain(cells)
+            .chain([format!("**{:.2}×**", results[0].0 / rival)]));
+    }
+}
+
+/// Each round runs every subject once, so that a slow spell of the machine falls on them all.
+fn interleave(script: &Script, subjects: &[Box<dyn Subject>], threads: usize) -> Vec<(f64, f64)> {
+    let count = REQUESTS_PER_ROUND / threads;
+    let mut rates = vec![Vec::new(); subjects.len()];
+    for round in 0..ROUNDS {
+        for (subject, rates) in subjects.iter().zip(&mut rates) {
+            let (time, _) = script.time(&**subject, threads, round * count, count);
+            rates.push(REQUESTS_PER_ROUND as f64 / time.as_secs_f64() / 1e6);
+        }
+    }
+    rates.into_iter().map(median_and_spread).collect()
+}
+
+/// Both sides return the batch's handles, whose first bytes are then read.
+fn batches() {
+    let workload = Workload::hits(BATCHES, 1_000_000);
+    let ours = Cache::<[u8]>::builder()
+        .max_size(subjects::budget(workload.capacity))
+        .build()
+        .expect("valid");
+    let quick = subjects::new_quick_cache(workload.capacity, None);
+    heading([
+        "64 keys of 1 million",
+        "factcache `get_many`",
+        "quick_cache loop",
+        "Ratio",
+    ]);
+    for (name, skew) in [("Zipf 0.99", 0.99), ("uniform", 0.0)] {
+        let Script { keys, sequences } = Workload { skew, ..workload }.script(1);
+        if ours.peek(keys[0]).is_none() {
+            ours.put_many(keys.iter().map(|key| (key, VALUE)))
+                .expect("they fit");
+            keys.iter()
+                .for_each(|key| quick.insert(*key, VALUE[..].into()));
+        }
+        let asked: Vec<_> = sequences[0].iter().map(|&id| keys[id as usize]).collect();
+        let rate = |batch: &dyn Fn(&[[u8; 32]]) -> usize| {
+            let start = Instant::now();
+            assert_eq!(
+                black_box(asked.chunks(64).map(batch).sum::<usize>()),
+                asked.len()
+            );
+            asked.len() as f64 / start.elapsed().as_secs_f64() / 1e6
+        };
+        let round = |_| {
+            let ours = rate(&|keys| {
+                ours.get_many(keys)
+                    .into_iter()
+                    .flatten()
+                    .map(|v| usize::from(v[0]))
+                    .sum()
+            });
+            let many =
+                |keys: &[[u8; 32]]| keys.iter().map(|key| quick.get(key)).collect::<Vec<_>>();
+            (
+                ours,
+                rate(&|keys| {
+                    many(keys)
+                        .into_iter()
+                        .flatten()
+                        .map(|v| usize::from(v[0]))
+                        .sum()
+                }),
+            )
+        };
+        let (ours, quick): (Vec<_>, Vec<_>) = (0..ROUNDS).map(round).unzip();
+        let [ours, quick] = [ours, quick].map(median_and_spread);
+        let cell = |(rate, spread): (f64, f64)| format!("{rate:.1} ±{spread:.0}%");
+        row([
+            name.to_owned(),
+            cell(ours),
+            cell(quick),
+            format!("**{:.2}×**", ours.0 / quick.0),
+        ]);
+    }
+}

@@ -1,0 +1,118 @@
+//! Request sequences, and the timing of threads that run them.
+
+use std::sync::Barrier;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::keys::{Key, key, zipf};
+use crate::subjects::Subject;
+
+/// The value of every record.
+pub const VALUE: [u8; 256] = [1; 256];
+/// Set in a request that is a put. Any other is a get, and a put if that misses.
+pub const PUT: u32 = 1 << 31;
+/// The length of each thread's sequence, which it repeats.
+const REQUESTS: usize = 1 << 21;
+
+/// What the threads ask of a cache.
+#[derive(Clone, Copy)]
+pub struct Workload {
+    /// Its row in the table.
+    pub name: &'static str,
+    /// The number of different keys.
+    pub keys: usize,
+    /// The records that the cache has room for.
+    pub capacity: usize,
+    /// The Zipf exponent; infinite for a single key.
+    pub skew: f64,
+    /// The percentage of requests that are puts.
+    pub puts: u8,
+}
+
+impl Workload {
+    /// Gets that all hit, with room to spare so that no cache evicts.
+    pub const fn hits(name: &'static str, keys: usize) -> Self {
+        Self {
+            name,
+            keys,
+            capacity: keys * 2,
+            skew: 0.99,
+            puts: 0,
+        }
+    }
+
+    /// The keys, and a sequence of requests for each thread.
+    pub fn script(&self, threads: usize) -> Script {
+        // So that the hottest records do not lie side by side in memory.
+        let mut ids: Vec<u32> = (0..self.keys as u32).collect();
+        let mut random = fastrand::Rng::with_seed(1);
+        random.shuffle(&mut ids);
+        let sequence = |seed| {
+            if self.skew.is_infinite() {
+                return vec![ids[0]; REQUESTS];
+            }
+            let request = |rank| ids[rank] | if random.u8(..100) < self.puts { PUT } else { 0 };
+            zipf(self.keys, self.skew, seed)
+                .take(REQUESTS)
+                .map(request)
+                .collect()
+        };
+        Script {
+            keys: (0..self.keys as u64).map(key).collect(),
+            sequences: (0..threads as u64).map(sequence).collect(),
+        }
+    }
+}
+
+/// A workload, written out.
+pub struct Script {
+    /// The keys by id.
+    pub keys: Vec<Key>,
+    /// Each thread's requests: an id, perhaps with [`PUT`].
+    pub sequences: Vec<Vec<u32>>,
+}
+
+impl Script {
+    /// Puts every key, then runs one sequence so that the policy has settled.
+    pub fn warm(&self, subject: &dyn Subject) {
+        let fill: Vec<_> = (0..self.keys.len() as u32).map(|id| id | PUT).collect();
+        subject.run(&self.keys, &fill);
+        subject.run(&self.keys, &self.sequences[0]);
+    }
+
+    /// Times `threads` threads that each make `count` requests from position `from` on, and counts
+    /// their misses.
+    pub fn time(
+        &self,
+        subject: &dyn Subject,
+        threads: usize,
+        from: usize,
+        count: usize,
+    ) -> (Duration, usize) {
+        let ready = Barrier::new(threads);
+        let work = |sequence: &[u32]| {
+            ready.wait();
+            let (start, mut misses, mut done) = (Instant::now(), 0, 0);
+            while done < count {
+                let rest = &sequence[(from + done) % REQUESTS..];
+                let part = &rest[..rest.len().min(count - done)];
+                misses += subject.run(&self.keys, part);
+                done += part.len();
+            }
+            (start, Instant::now(), misses)
+        };
+        let runs: Vec<_> = thread::scope(|scope| {
+            let spawned = self.sequences[..threads]
+                .iter()
+                .map(|sequence| scope.spawn(|| work(sequence)));
+            let spawned: Vec<_> = spawned.collect();
+            spawned
+                .into_iter()
+                .map(|thread| thread.join().expect("no panic"))
+                .collect()
+        });
+        let first = runs.iter().map(|run| run.0).min().expect("a thread");
+        let last = runs.iter().map(|run| run.1).max().expect("a thread");
+        (last - first, runs.iter().map(|run| run.2).sum())
+    }
+}
