@@ -361,9 +361,9 @@ impl Run {
                 self.settle(with(keys, Removed), None);
             }
             7 => {
-                let keys = self.live_keys(|_, entry| entry.value.0 % 5 == 0);
+                let keys = self.live_keys(|_, entry| entry.value.0.is_multiple_of(5));
                 assert_eq!(
-                    cache.remove_if(|_, value| value.0 % 5 == 0),
+                    cache.remove_if(|_, value| value.0.is_multiple_of(5)),
                     keys.len() as u64
                 );
                 self.settle(with(keys, Removed), None);
