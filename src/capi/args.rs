@@ -39,21 +39,21 @@ pub(super) fn offer<T>(place: Option<&mut MaybeUninit<T>>, value: T) {
 /// Whether the array has items, once it is known to be a possible one.
 #[inline(always)]
 fn has_items<T>(start: *const T, len: usize, name: &str) -> Outcome<bool> {
-    let possible = len <= isize::MAX as usize / size_of::<T>();
-    if !start.is_null() && possible {
-        Ok(true)
-    } else if len == 0 {
-        Ok(false)
-    } else {
-        Err(bad_array(start.is_null(), len, name))
+    if !start.is_null() && len <= isize::MAX as usize / size_of::<T>() {
+        return Ok(true);
     }
+    no_items(start.is_null(), len, name).map(|()| false)
 }
 
 #[cold]
-fn bad_array(is_null: bool, len: usize, name: &str) -> Failure {
-    match is_null {
-        true => Failure::null(name),
-        false => Failure::invalid(name, format_args!("a length of {len} cannot be in memory")),
+fn no_items(is_null: bool, len: usize, name: &str) -> Outcome<()> {
+    match (len, is_null) {
+        (0, _) => Ok(()),
+        (_, true) => Err(Failure::null(name)),
+        _ => Err(Failure::invalid(
+            name,
+            format_args!("a length of {len} cannot be in memory"),
+        )),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Gets that build a language runtime's own value, so that a hit is one foreign call and not four.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_int, c_void};
 use std::ptr;
 
 use super::args::{Growable, array, bytes, read_struct, required};
@@ -10,6 +10,10 @@ use super::guard::{guard, guard_or};
 use super::record::{borrow, factcache_record_t};
 use super::result::{FACTCACHE_ERROR_INTERNAL, FACTCACHE_OK, Failure, Outcome, factcache_result_t};
 use crate::Record;
+use crate::record::prefetch;
+
+/// How many values ahead of the one being copied are fetched from memory.
+const LOOKAHEAD: usize = 4;
 
 /// How a language binding makes its values. Each function returns NULL, or -1, if it fails.
 #[repr(C)]
@@ -82,41 +86,44 @@ pub unsafe extern "C" fn factcache_get_converted(
     })
 }
 
-/// Gets `count` keys that lie end to end in `keys`, and moves each hit's value into `list` at its
-/// key's index.
+/// Gets `count` keys, and moves each hit's value into `list` at its key's index.
+///
+/// The keys lie end to end in `keys`. If `key_lens` is NULL, there is a NUL between each two.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn factcache_get_many_converted(
     cache: Option<&factcache_t>,
     keys: *const c_void,
+    keys_len: usize,
     key_lens: *const usize,
     count: usize,
     converter: *const factcache_converter_t,
     list: *mut c_void,
 ) -> factcache_result_t {
     guard(|| {
-        // SAFETY: the header's rule for structs; there are `count` lengths.
-        let (converter, lens) = unsafe {
+        // SAFETY: the header's rules for structs and keys.
+        let (converter, keys) = unsafe {
             (
                 read_struct(converter, "converter")?,
-                array(key_lens, count, "key_lens")?,
+                bytes(keys, keys_len, "keys")?,
             )
         };
         let set_item = required(converter.set_item, "set_item")?;
-        let total = lens
-            .iter()
-            .fold(0, |total: usize, &len| total.saturating_add(len));
-        // SAFETY: the keys are as long as their lengths say.
-        let mut rest = unsafe { bytes(keys, total, "keys") }?;
-        let keys = lens
-            .iter()
-            .map(|&len| rest.split_off(..len).unwrap_or_default());
+        // SAFETY: there are `count` lengths.
+        let lens = (!key_lens.is_null()).then(|| unsafe { array(key_lens, count, "key_lens") });
+        let keys = split(keys, lens.transpose()?, count);
+        let keys = keys.ok_or_else(|| {
+            Failure::invalid("keys", format_args!("they do not divide into {count}"))
+        })?;
         let records = cache_of(cache)?.get_many(keys);
-        for (index, record) in records
-            .iter()
-            .enumerate()
-            .filter(|(_, record)| record.is_some())
-        {
-            let value = converter.convert(record.as_ref())?;
+        for (index, record) in records.iter().enumerate() {
+            if let Some(Some(later)) = records.get(index + LOOKAHEAD) {
+                let lines = later.chunks(64).take(8).map(|line| line.as_ptr().addr());
+                lines
+                    .chain([later.as_ptr_range().end.addr()])
+                    .for_each(prefetch);
+            }
+            let Some(record) = record else { continue };
+            let value = converter.convert(Some(record))?;
             // SAFETY: the host's function gets its own list and value.
             if value.is_null() || call_host(|| unsafe { set_item(list, index, value) }) != 0 {
                 return Err(Failure::new(
@@ -127,4 +134,18 @@ pub unsafe extern "C" fn factcache_get_many_converted(
         }
         Ok(FACTCACHE_OK)
     })
+}
+
+/// `None` unless the bytes are exactly `count` keys.
+fn split<'a>(mut rest: &'a [u8], lens: Option<&[usize]>, count: usize) -> Option<Vec<&'a [u8]>> {
+    let mut keys = Vec::with_capacity(count.min(rest.len() + 1));
+    for index in 0..count {
+        let (len, gap) = match lens {
+            Some(lens) => (lens[index], 0),
+            None if index + 1 == count => (rest.len(), 0),
+            None => (CStr::from_bytes_until_nul(rest).ok()?.count_bytes(), 1),
+        };
+        keys.push(&rest.split_off(..len.checked_add(gap)?)?[..len]);
+    }
+    rest.is_empty().then_some(keys)
 }

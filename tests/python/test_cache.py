@@ -29,6 +29,8 @@ class Entries(TestCase):
         cache.put_many(pairs)
         self.assertEqual({key: cache.get(key) for key in pairs}, pairs)
         self.assertEqual(cache.get_many(pairs), list(pairs.values()))
+        for keys in ([""], ["", "é€", ""], ["a\0b", "a\0c"], ["é€", "\udc80"]):
+            self.assertEqual(cache.get_many(keys), [pairs[key] for key in keys])
         self.assertEqual(dict(cache.entries()), pairs)
         self.assertIsNone(cache.get("k" * (factcache.MAX_KEY_LEN + 9)))
         cache.put(bytearray(b"view"), memoryview(b"a-b-")[::2])

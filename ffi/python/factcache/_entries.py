@@ -59,8 +59,8 @@ class Entries(Core, Generic[V]):
         found = _get(self._handle, data, length, CONVERTER)
         if type(found) is bytes:
             return found
-        if found is not None:
-            return self._objects.value(found)
+        if found is not None and (row := found()):
+            return row.value
         self._require_open()
         return default
 

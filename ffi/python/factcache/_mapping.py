@@ -27,7 +27,7 @@ class _Walk(Handle, free="entries_free"):
     pass
 
 
-_get_many = quick("get_many_converted", c_void_p, c_char_p, c_char_p, c_size_t, c_void_p, py_object)
+_get_many = quick("get_many_converted", c_void_p, *BYTES, c_char_p, c_size_t, c_void_p, py_object)
 _entries = quick("entries", c_void_p, c_void_p)
 _entries_next = quick("entries_next", c_void_p, c_void_p)
 _remove_prefix = blocking("remove_prefix", c_void_p, *BYTES, c_void_p)
@@ -49,12 +49,12 @@ class CacheMapping(Entries[V], MutableMapping[Any, V]):
         """What `get` gives for each key, in order, but several times faster."""
         if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
             raise wrong_type("keys", "a collection of keys", keys)
-        data = self._find_all(list(keys))
-        count = len(data)
-        lengths, values = struct.pack(f"{count}N", *map(len, data)), [default] * count
-        check(_get_many(self._handle, b"".join(data), lengths, count, CONVERTER, values))
+        keys = list(keys)
+        values = [default] * len(keys)
+        data, lengths = self._pack(keys)
+        check(_get_many(self._handle, data, len(data), lengths, len(keys), CONVERTER, values))
         if self._objects.rows:
-            return [self._objects.value(found) for found in values]
+            return [self._objects.value(found, default) for found in values]
         return values
 
     def put_many(
@@ -141,11 +141,16 @@ class CacheMapping(Entries[V], MutableMapping[Any, V]):
                 return default
         return value
 
-    def _find_all(self, keys: list[Any]) -> list[bytes]:
+    def _pack(self, keys: list[Any]) -> tuple[bytes, bytes | None]:
+        """The keys end to end and their lengths, or with NULs between them, which is faster."""
         try:
-            return list(map(str.encode, keys))
+            if keys and type(keys[0]) is str and "\0" not in "".join(keys):
+                return "\0".join(keys).encode(), None
         except (TypeError, UnicodeEncodeError):
-            return keys if set(map(type, keys)) == {bytes} else list(map(self._names.find, keys))
+            pass
+        if set(map(type, keys)) != {bytes}:
+            keys = list(map(self._names.find, keys))
+        return b"".join(keys), struct.pack(f"{len(keys)}N", *map(len, keys))
 
     def _records(self) -> Iterator[c_void_p]:
         """Lends each record until the next."""

@@ -59,6 +59,21 @@ impl Record<[u8]> {
         }
     }
 
+    /// The bytes of a record of ordinary size, after a single test.
+    #[inline]
+    pub(crate) fn narrow_bytes(this: &Self) -> Option<&[u8]> {
+        let shape = Self::shape(this);
+        let (start, len) = (
+            Self::at(this, shape.value_offset(1)),
+            shape.narrow_len() as usize,
+        );
+        // SAFETY: a narrow shape holds its value's length, and never an object.
+        shape
+            .wide_offset()
+            .is_none()
+            .then(|| unsafe { std::slice::from_raw_parts(start, len) })
+    }
+
     /// The host's pointer, if the record holds an object and not bytes.
     #[inline]
     pub(crate) fn object(this: &Self) -> Option<*mut c_void> {
