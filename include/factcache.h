@@ -1388,12 +1388,14 @@ void *factcache_get_converted(const struct factcache_t *cache,
                               const struct factcache_converter_t *converter);
 
 /**
- * Gets `count` keys that lie end to end in `keys`, and moves each hit's value into `list` at its
- * key's index.
+ * Gets `count` keys, and moves each hit's value into `list` at its key's index.
+ *
+ * The keys lie end to end in `keys`. If `key_lens` is NULL, there is a NUL between each two.
  */
 FACTCACHE_API
 factcache_result_t factcache_get_many_converted(const struct factcache_t *cache,
                                                 const void *keys,
+                                                size_t keys_len,
                                                 const size_t *key_lens,
                                                 size_t count,
                                                 const struct factcache_converter_t *converter,

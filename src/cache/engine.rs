@@ -79,8 +79,10 @@ impl<V: ?Sized + Storable> Engine<V> {
         (hash, KeyHasher::shard(hash, self.stripes.len()))
     }
 
+    /// Generic, because the compiler inlines the guarded step only where it has a single caller.
     #[inline(always)]
-    pub(super) fn get(&self, hash: u64, index: usize, key: &[u8]) -> Option<Record<V>> {
+    pub(super) fn get(&self, hash: u64, index: usize, key: impl AsRef<[u8]>) -> Option<Record<V>> {
+        let key = key.as_ref();
         let mut locked = self.stripes[index].lock.lock();
         match catch_unwind(AssertUnwindSafe(|| locked.shard.try_get(hash, key))) {
             Ok(Lookup::Hit(record)) => Some(record),

@@ -46,7 +46,13 @@ pub(super) unsafe fn borrow(
 /// The record's bytes, of which an object has none.
 #[inline(always)]
 pub(super) fn bytes_of(record: &Record<[u8]>) -> Option<&[u8]> {
-    Record::narrow_bytes(record).or_else(|| Record::object(record).is_none().then(|| &**record))
+    #[cold]
+    fn wide() {}
+
+    Record::narrow_bytes(record).or_else(|| {
+        wide();
+        Record::object(record).is_none().then(|| &**record)
+    })
 }
 
 pub(super) fn copy_out(

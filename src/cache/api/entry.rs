@@ -15,8 +15,8 @@ impl<V: ?Sized + Storable> Cache<V> {
     /// The key's record. This counts as an access, and as a hit or a miss.
     #[inline]
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<Record<V>> {
-        let (engine, key) = (self.engine()?, key.as_ref());
-        let (hash, index) = engine.route(key);
+        let engine = self.engine()?;
+        let (hash, index) = engine.route(key.as_ref());
         engine.get(hash, index, key)
     }
 
