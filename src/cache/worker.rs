@@ -51,7 +51,8 @@ impl Signal {
 
     /// Has the task run again soon.
     pub(crate) fn wake(&self) {
-        self.woken.store(true, Ordering::Release);
+        // A swap, so that the thread sees what each of several wakers wrote, not just the last.
+        self.woken.swap(true, Ordering::AcqRel);
         if self.is_in_this_process()
             && let Some(handle) = &*self.thread.lock()
         {
