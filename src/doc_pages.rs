@@ -14,3 +14,10 @@ mod disk_format {}
 
 #[doc = include_str!("../docs/tiers.md")]
 mod tiers {}
+
+#[doc = include_str!("../docs/routing.md")]
+mod routing {}
+
+#[cfg(feature = "redis")]
+#[doc = include_str!("../docs/redis.md")]
+mod redis {}

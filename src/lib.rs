@@ -12,6 +12,7 @@ mod error;
 mod policy;
 mod reader;
 mod record;
+mod routing;
 mod shard;
 mod tier;
 
@@ -21,10 +22,13 @@ pub use error::{BoxError, Error, Result};
 pub use policy::{LogCounter, LogCurve, LogLfuOptions, Policy};
 pub use reader::{MAX_JSON_DEPTH, MAX_RECORD_LEN, RecordIds, RecordReader, Weighed};
 pub use record::{HeapSize, IntoValue, MAX_KEY_LEN, Record, Storable};
+pub use routing::route;
 pub use shard::RemovalCause;
 #[cfg(fuzzing)]
 pub use tier::fuzz_disk_formats;
 pub use tier::{
-    DiskCache, DiskCacheBuilder, DiskReport, DiskStats, EntryInfo, Invalidator, Tier, TierEntry,
-    TierStats, TieredCache,
+    DiskCache, DiskCacheBuilder, DiskReport, DiskStats, EntryInfo, Invalidator, Lookup, Tier,
+    TierEntry, TierStats, TieredCache,
 };
+#[cfg(feature = "redis")]
+pub use tier::{RedisTier, RedisTierBuilder};

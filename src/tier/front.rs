@@ -1,17 +1,24 @@
 //! The memory half of a tiered cache, which is all that a tier may reach.
 
 use std::fmt;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
 use std::sync::{Arc, Weak};
 
 use super::gates::Gates;
+use super::mutex::Mutex;
 use super::per_process::PerProcess;
-use crate::Cache;
+use crate::cache::fork;
+use crate::{Cache, Error};
 
 pub(super) struct Front {
     pub memory: Cache<[u8]>,
     gates: PerProcess<Gates>,
     pub invalidations: AtomicU64,
+    suspended: AtomicBool,
+    suspension: PerProcess<Mutex<Option<Error>>>,
+    /// The fork generation in which the tier was last attached.
+    pub attached_in: AtomicU64,
+    pub attaching: PerProcess<Mutex<()>>,
 }
 
 impl Front {
@@ -20,7 +27,21 @@ impl Front {
             memory,
             gates: PerProcess::default(),
             invalidations: AtomicU64::new(0),
+            suspended: AtomicBool::new(false),
+            suspension: PerProcess::default(),
+            attached_in: AtomicU64::new(fork::generation()),
+            attaching: PerProcess::default(),
         })
+    }
+
+    /// Whether memory must store nothing.
+    pub fn is_suspended(&self) -> bool {
+        self.suspended.load(SeqCst)
+    }
+
+    /// Why it must not.
+    pub fn suspension(&self) -> Option<Error> {
+        self.suspension.get().lock().clone()
     }
 
     pub fn gates(&self) -> &Gates {
@@ -72,6 +93,26 @@ impl Invalidator {
     /// Drops every memory copy.
     pub fn invalidate_all(&self) {
         self.invalidate_prefix([]);
+    }
+
+    /// Drops every memory copy and stores no new one until [`resume`](Self::resume), because changes
+    /// would go unheard. The tier makes these two calls one at a time.
+    pub fn suspend(&self, reason: Error) {
+        if let Some(front) = self.0.upgrade() {
+            if !front.suspended.swap(true, SeqCst) {
+                self.invalidate_all();
+            }
+            *front.suspension.get().lock() = Some(reason);
+        }
+    }
+
+    /// Lets memory store again, though nothing that was read while it was suspended.
+    pub fn resume(&self) {
+        if let Some(front) = self.0.upgrade().filter(|front| front.is_suspended()) {
+            front.forget_prefix(&[]);
+            front.suspended.store(false, SeqCst);
+            *front.suspension.get().lock() = None;
+        }
     }
 }
 

@@ -34,6 +34,16 @@ impl<'a> TierEntry<'a> {
     }
 }
 
+/// What a load finds in a [`Tier`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Lookup {
+    /// The entry that it asked for.
+    Found(TierEntry<'static>),
+    /// No such entry. The number, a lease, goes back to the tier in [`Tier::fill`].
+    Missing(u64),
+}
+
 /// Slower, larger or shared storage beneath a [`TieredCache`](crate::TieredCache).
 ///
 /// Calls come from many threads, but one cache makes its writes to one key in turn. Any call may
@@ -56,6 +66,19 @@ pub trait Tier: Send + Sync + 'static {
     /// is present and either `if_absent` is set or both have versions and the present one is higher.
     fn put(&self, key: &[u8], entry: &TierEntry<'_>, if_absent: bool) -> Result<bool>;
 
+    /// The read that starts a load. A shared tier can answer a miss with a lease that any change
+    /// to the key ends, and so keep [`fill`](Self::fill) from undoing another process's change.
+    fn look_up(&self, key: &[u8], version: Option<u64>) -> Result<Lookup> {
+        let found = self.get(key, version)?;
+        Ok(found.map_or(Lookup::Missing(0), Lookup::Found))
+    }
+
+    /// Stores a loaded value, and says whether it did. If it declines, memory keeps no copy either.
+    fn fill(&self, key: &[u8], entry: &TierEntry<'_>, _lease: u64) -> Result<bool> {
+        // Without a version to compare, whatever has been written meanwhile is newer.
+        self.put(key, entry, entry.version.is_none())
+    }
+
     /// Gives a live entry a new time to live (`None`: never expire), and says whether there was one.
     fn set_ttl(&self, key: &[u8], ttl: Option<Duration>) -> Result<bool>;
 
@@ -70,7 +93,14 @@ pub trait Tier: Send + Sync + 'static {
         None
     }
 
-    /// Called once, when the cache is built. A tier that others write to keeps the invalidator.
+    /// Whether other processes use the tier too. The removals that it is owed are then made by a
+    /// thread: others need them even if this process is idle, and no caller should wait for them.
+    fn is_shared(&self) -> bool {
+        false
+    }
+
+    /// Called when the cache is built, and again in a forked child before the cache's first call
+    /// there. A tier that others write to keeps the invalidator.
     fn attach(&self, invalidator: Invalidator) {
         drop(invalidator);
     }

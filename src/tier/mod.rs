@@ -7,6 +7,8 @@ mod interface;
 mod listener;
 mod mutex;
 mod per_process;
+#[cfg(feature = "redis")]
+mod redis;
 mod tiered;
 mod values;
 
@@ -14,5 +16,7 @@ mod values;
 pub use disk::fuzz_disk_formats;
 pub use disk::{DiskCache, DiskCacheBuilder, DiskReport, DiskStats, EntryInfo};
 pub use front::Invalidator;
-pub use interface::{Tier, TierEntry};
+pub use interface::{Lookup, Tier, TierEntry};
+#[cfg(feature = "redis")]
+pub use redis::{RedisTier, RedisTierBuilder};
 pub use tiered::{TierStats, TieredCache};

@@ -1,14 +1,15 @@
 //! The tier half of a tiered cache: it counts the tier's failures and makes up for them.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, MutexGuard};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, MutexGuard, Weak};
 
 use super::backlog::Backlog;
+use super::settler::Settler;
 use crate::tier::front::Front;
 use crate::tier::gates::{Pass, Turn};
 use crate::tier::mutex::Mutex;
 use crate::tier::per_process::PerProcess;
-use crate::{Error, Result, Tier, TierEntry};
+use crate::{Error, Lookup, Result, Tier, TierEntry};
 
 /// How many owed removals one successful call takes on.
 const RETRIES_PER_CALL: usize = 8;
@@ -31,6 +32,10 @@ pub struct TierStats {
     pub invalidations: u64,
     /// Whether this process works from memory alone; see [`Tier::is_detached`].
     pub detached: bool,
+    /// Why memory is storing nothing at present, if that is so; see [`Invalidator::suspend`].
+    ///
+    /// [`Invalidator::suspend`]: crate::Invalidator::suspend
+    pub suspended: Option<Error>,
 }
 
 #[derive(Default)]
@@ -39,6 +44,7 @@ struct Faults {
     /// Held by the one thread that is removing owed prefixes.
     settling: Mutex<()>,
     last_error: Mutex<Option<Error>>,
+    settler: Arc<Settler>,
 }
 
 pub(super) struct Back {
@@ -48,18 +54,22 @@ pub(super) struct Back {
     hits: AtomicU64,
     misses: AtomicU64,
     errors: AtomicU64,
+    closed: AtomicBool,
+    this: Weak<Self>,
 }
 
 impl Back {
-    pub fn new(tier: Box<dyn Tier>, front: Arc<Front>) -> Self {
-        Self {
+    pub fn new(tier: Box<dyn Tier>, front: Arc<Front>) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self {
             tier,
             front,
             faults: PerProcess::default(),
             hits: AtomicU64::new(0),
             misses: AtomicU64::new(0),
             errors: AtomicU64::new(0),
-        }
+            closed: AtomicBool::new(false),
+            this: this.clone(),
+        })
     }
 
     pub fn stats(&self) -> TierStats {
@@ -72,11 +82,25 @@ impl Back {
             pending_removals: self.backlog().len() as u64,
             invalidations: self.front.invalidations.load(Relaxed),
             detached: self.tier.is_detached(),
+            suspended: self.front.suspension(),
         }
     }
 
     fn backlog(&self) -> MutexGuard<'_, Backlog> {
         self.faults.get().backlog.lock()
+    }
+
+    /// Records a debt, and for a shared tier has a thread pay it.
+    fn owe(&self, debt: impl FnOnce(&mut Backlog)) {
+        debt(&mut self.backlog());
+        if self.tier.is_shared() {
+            let this = self.this.clone();
+            self.faults.get().settler.run_until_done(move || {
+                this.upgrade().is_none_or(|back| {
+                    back.closed.load(Relaxed) || back.flush().is_ok() && back.backlog().len() == 0
+                })
+            });
+        }
     }
 
     /// Calls the tier, counting a failure. `None`: the tier is detached.
@@ -92,8 +116,32 @@ impl Back {
 
     /// Reads an entry, of `version` if one is named, counting a hit or a miss.
     pub fn get(&self, pass: &Pass<'_>, version: Option<u64>) -> Result<Option<TierEntry<'static>>> {
+        self.fetch(pass, version, |tier| tier.get(pass.key, version))
+    }
+
+    /// The same for a load.
+    pub fn look_up(&self, pass: &Pass<'_>, version: Option<u64>) -> Result<Lookup> {
+        let mut lease = 0;
+        let found = self.fetch(pass, version, |tier| {
+            match tier.look_up(pass.key, version)? {
+                Lookup::Found(entry) => Ok(Some(entry)),
+                Lookup::Missing(given) => {
+                    lease = given;
+                    Ok(None)
+                }
+            }
+        });
+        Ok(found?.map_or(Lookup::Missing(lease), Lookup::Found))
+    }
+
+    fn fetch(
+        &self,
+        pass: &Pass<'_>,
+        version: Option<u64>,
+        get: impl FnOnce(&dyn Tier) -> Result<Option<TierEntry<'static>>>,
+    ) -> Result<Option<TierEntry<'static>>> {
         let fits = |entry: &TierEntry<'_>| version.is_none() || entry.version == version;
-        let found = self.read(pass, |tier| Ok(tier.get(pass.key, version)?.filter(fits)));
+        let found = self.read(pass, |tier| Ok(get(tier)?.filter(fits)));
         let hit = matches!(found, Ok(Some(_)));
         (if hit { &self.hits } else { &self.misses }).fetch_add(1, Relaxed);
         found
@@ -137,7 +185,7 @@ impl Back {
         let trusted = !self.owes(turn.key);
         match removed {
             Ok(_) => self.backlog().settle_key(turn.key),
-            Err(_) => self.backlog().owe_key(turn.key),
+            Err(_) => self.owe(|backlog| backlog.owe_key(turn.key)),
         }
         Ok(removed? == Some(true) && trusted)
     }
@@ -145,13 +193,13 @@ impl Back {
     /// Removes a prefix, now or else later.
     pub fn remove_prefix(&self, prefix: &[u8]) -> Result<Option<u64>> {
         let removed = self.call(|tier| tier.remove_prefix(prefix));
-        removed.inspect_err(|_| self.backlog().owe_prefix(prefix))
+        removed.inspect_err(|_| self.owe(|backlog| backlog.owe_prefix(prefix)))
     }
 
     /// Sees to it that what the tier has for a key is never read, after a write failed with `error`.
     pub fn disown(&self, turn: &Turn<'_>, error: &Error) {
         match error {
-            Error::Unavailable(_) => self.backlog().owe_key(turn.key),
+            Error::Unavailable(_) => self.owe(|backlog| backlog.owe_key(turn.key)),
             // At once if possible: the backlog does not outlive the process.
             _ => drop(self.remove(turn)),
         }
@@ -167,7 +215,9 @@ impl Back {
             self.remove(turn)?;
         }
         if self.backlog().owes_prefix_of(turn.key) {
-            self.settle_prefixes()?;
+            if !self.tier.is_shared() {
+                self.settle_prefixes()?;
+            }
             if self.backlog().owes_prefix_of(turn.key) {
                 let reason = "an earlier removal that failed is being tried again";
                 self.call(|_| Err::<(), _>(Error::Unavailable(reason.into())))?;
@@ -191,14 +241,26 @@ impl Back {
 
     /// Makes a few of the owed removals, now that the tier has answered. No turn may be held.
     pub fn catch_up(&self) {
-        if self.backlog().len() > 0 {
+        if !self.tier.is_shared() && self.backlog().len() > 0 {
             let _counted = self.retry(RETRIES_PER_CALL);
         }
     }
 
     /// Makes all of them, going on past a failure unless the tier is out of reach.
-    pub fn flush(&self) -> Result<()> {
+    fn flush(&self) -> Result<()> {
         self.retry(usize::MAX)
+    }
+
+    pub fn close(&self) -> Result<()> {
+        self.closed.store(true, Relaxed);
+        let flushed = self.flush_after_settler();
+        flushed.and(self.tier.close())
+    }
+
+    /// A flush skips what another thread is removing, so the two must not overlap.
+    fn flush_after_settler(&self) -> Result<()> {
+        let _alone = self.faults.get().settler.pause();
+        self.flush()
     }
 
     fn retry(&self, most: usize) -> Result<()> {

@@ -6,15 +6,18 @@
 mod back;
 mod backlog;
 mod read;
+mod settler;
 mod write;
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::Duration;
 
 use super::front::Front;
 use super::values::lifetime;
 use super::{Tier, listener};
+use crate::cache::fork;
 use crate::clock::Clock;
 use crate::{Cache, CacheBuilder, PutOptions, Result};
 use back::Back;
@@ -60,7 +63,7 @@ impl TieredCache {
         tier.attach(front.invalidator());
         Ok(Self {
             memory,
-            back: Arc::new(Back::new(Box::new(tier), Arc::clone(&front))),
+            back: Back::new(Box::new(tier), Arc::clone(&front)),
             front,
             clock,
             default_ttl: default_ttl.unwrap_or_default(),
@@ -69,12 +72,33 @@ impl TieredCache {
 
     /// The memory cache, for its size, statistics, limits and pins. What is put there directly does
     /// not reach the tier.
+    #[inline]
     pub fn memory(&self) -> &Cache<[u8]> {
+        self.notice_fork();
         &self.memory
+    }
+
+    /// Every call starts here, so that a forked child serves no copy before its tier has had a say.
+    #[inline(always)]
+    fn notice_fork(&self) {
+        if self.front.attached_in.load(Acquire) != fork::generation() {
+            self.attach_again();
+        }
+    }
+
+    #[cold]
+    fn attach_again(&self) {
+        let _listeners_wait = listener::Deferral::begin();
+        let _alone = self.front.attaching.get().lock();
+        if self.front.attached_in.load(Acquire) != fork::generation() {
+            self.back.tier.attach(self.front.invalidator());
+            self.front.attached_in.store(fork::generation(), Release);
+        }
     }
 
     /// The tier's hits, misses and failures.
     pub fn tier_stats(&self) -> TierStats {
+        self.notice_fork();
         self.back.stats()
     }
 
@@ -83,8 +107,8 @@ impl TieredCache {
     /// # Errors
     /// If a removal fails, in which case the tier may still hold an older value, or closing does.
     pub fn close(&self) -> Result<()> {
-        let flushed = self.back.flush();
-        flushed.and(self.back.tier.close())
+        self.notice_fork();
+        self.back.close()
     }
 
     /// Fills in the default time to live, so that both halves get the same one.

@@ -7,7 +7,7 @@ use super::TieredCache;
 use crate::clock::Nanos;
 use crate::tier::gates::Pass;
 use crate::tier::values::{Loaded, lifetime, record};
-use crate::{BoxError, MAX_KEY_LEN, PutOptions, Record, Result, TierEntry};
+use crate::{BoxError, Lookup, MAX_KEY_LEN, PutOptions, Record, Result, TierEntry};
 
 type Value<T> = Loaded<Cow<'static, [u8]>, T>;
 
@@ -16,13 +16,13 @@ impl TieredCache {
     #[inline]
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<Record<[u8]>> {
         let key = key.as_ref();
-        self.memory.get(key).or_else(|| self.promote(key, None))
+        self.memory().get(key).or_else(|| self.promote(key, None))
     }
 
     /// Like [`get`](Self::get), but misses on any other version.
     pub fn get_versioned(&self, key: impl AsRef<[u8]>, version: u64) -> Option<Record<[u8]>> {
         let key = key.as_ref();
-        (self.memory.get_versioned(key, version)).or_else(|| self.promote(key, Some(version)))
+        (self.memory().get_versioned(key, version)).or_else(|| self.promote(key, Some(version)))
     }
 
     /// Like [`get`](Self::get), but counts no access and promotes nothing.
@@ -32,7 +32,7 @@ impl TieredCache {
             self.peek_tier(key)
                 .map(|e| record(key, e.version, &e.value))
         };
-        self.memory.peek(key).or_else(from_tier)
+        self.memory().peek(key).or_else(from_tier)
     }
 
     /// Whether memory or the tier has the key.
@@ -43,7 +43,7 @@ impl TieredCache {
     /// The entry's remaining time to live: `None` without an entry, `Some(None)` if it never expires.
     pub fn ttl(&self, key: impl AsRef<[u8]>) -> Option<Option<Duration>> {
         let key = key.as_ref();
-        (self.memory.ttl(key)).or_else(|| Some(self.peek_tier(key)?.ttl))
+        (self.memory().ttl(key)).or_else(|| Some(self.peek_tier(key)?.ttl))
     }
 
     /// The key's record from memory, else from the tier, else from `loader`, whose value goes to both.
@@ -72,7 +72,13 @@ impl TieredCache {
         loader: impl FnOnce() -> Result<T, BoxError>,
     ) -> Result<Record<[u8]>> {
         let key = key.as_ref();
-        (self.memory).load(key, options.version, || self.load(key, options, loader))
+        self.memory().load(key, options.version, || {
+            let loaded = self.load(key, options, loader);
+            if self.front.is_suspended() {
+                self.memory.remove(key);
+            }
+            loaded
+        })
     }
 
     /// The loader that memory runs. Every change ends in memory, which then declines to store this.
@@ -83,8 +89,8 @@ impl TieredCache {
         loader: impl FnOnce() -> Result<T, BoxError>,
     ) -> Result<(Value<T>, PutOptions), BoxError> {
         let (pass, asked) = (self.front.gates().enter(key), self.clock.now());
-        let found = self.back.get(&pass, options.version);
-        if let Ok(Some(entry)) = found {
+        let found = self.back.look_up(&pass, options.version);
+        if let Ok(Lookup::Found(entry)) = found {
             // What ran out on the way expires at once.
             let ttl = self.left(&entry, asked).unwrap_or(Duration::from_nanos(1));
             let version = entry.version;
@@ -93,20 +99,18 @@ impl TieredCache {
         }
         let (value, options) = (loader()?, self.resolve(options));
         // A tier that has just failed is not waited for again.
-        if found.is_ok() {
-            self.write_back(&pass, value.as_ref(), options);
+        if let Ok(Lookup::Missing(lease)) = found {
+            self.write_back(&pass, value.as_ref(), options, lease);
         }
         Ok((Loaded::Made(value), options))
     }
 
-    fn write_back(&self, pass: &Pass<'_>, value: &[u8], options: PutOptions) {
+    fn write_back(&self, pass: &Pass<'_>, value: &[u8], options: PutOptions, lease: u64) {
         let Some(turn) = pass.turn_if_unchanged() else {
             return;
         };
-        // Without a version to compare, whatever another process has written meanwhile is newer.
-        let if_absent = options.version.is_none();
         let entry = TierEntry::new(value, options.ttl.and_then(lifetime), options.version);
-        let written = (self.back).in_turn(&turn, |tier| tier.put(pass.key, &entry, if_absent));
+        let written = (self.back).in_turn(&turn, |tier| tier.fill(pass.key, &entry, lease));
         let declined = matches!(written, Ok(Some(false)));
         let _served_anyway = turn.commit_fill(|undisturbed| {
             self.keep(pass.key, value, options, undisturbed && !declined)
@@ -121,6 +125,9 @@ impl TieredCache {
             let mut options = PutOptions::new().ttl(self.left(&entry, asked)?);
             options.version = entry.version;
             turn.unless_invalidated(|| {
+                if self.front.is_suspended() {
+                    return None;
+                }
                 let stored = self.memory.put_with(key, &*entry.value, options).ok()?;
                 // Memory's record saves a copy, unless a load has replaced it already.
                 let kept = stored.then(|| self.memory.peek(key))?;

@@ -48,6 +48,10 @@ impl TieredCache {
                 (self.back).in_turn(turn, |tier| tier.put(key, &entry, options.if_absent));
             match &written {
                 Ok(Some(false)) => return Ok(false),
+                // It can have replaced nothing, and a removal could cost others their entry.
+                Err(_) if options.if_absent && self.back.tier.is_shared() => {
+                    return written.map(|_| false);
+                }
                 Ok(_) => {}
                 Err(error) => self.back.disown(turn, error),
             }
@@ -69,6 +73,7 @@ impl TieredCache {
         current: bool,
     ) -> Result<bool> {
         options.if_absent = false;
+        let current = current && !self.front.is_suspended();
         let kept = current.then(|| self.memory.put_with(key, value, options));
         if !matches!(kept, Some(Ok(_))) {
             self.memory.remove(key);
@@ -133,6 +138,7 @@ impl TieredCache {
     /// As for [`remove`](Self::remove).
     pub fn remove_prefix(&self, prefix: impl AsRef<[u8]>) -> Result<u64> {
         let prefix = prefix.as_ref();
+        self.notice_fork();
         // A load that began earlier must not write to the tier behind the removal.
         self.front.gates().drain_prefix(prefix);
         let in_tier = self.back.remove_prefix(prefix);
@@ -149,6 +155,7 @@ impl TieredCache {
     }
 
     fn change<T>(&self, key: &[u8], change: impl FnOnce(&Turn<'_>) -> Result<T>) -> Result<T> {
+        self.notice_fork();
         let outcome = change(&self.front.gates().enter(key).turn());
         outcome.inspect(|_| self.back.catch_up())
     }

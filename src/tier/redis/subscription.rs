@@ -1,0 +1,222 @@
+//! Hears the other workers' notices, and suspends memory whenever it might not.
+//!
+//! There is a subscription on every primary: a cluster does pass notices on, but loses them silently
+//! when its own links fail.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use redis::{PushKind, Value};
+
+use super::endpoint::{Address, Endpoint, Failure, describe};
+use super::format::Notice;
+use super::lane::{spawn, time_left};
+use super::node::Node;
+use crate::Invalidator;
+use crate::tier::listener::Deferral;
+use crate::tier::mutex::Mutex;
+
+/// The pause between attempts to reach a server.
+pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(100);
+
+/// What the subscriptions need to know.
+pub(super) struct Terms {
+    pub endpoint: Arc<Endpoint>,
+    pub channel: Vec<u8>,
+    pub timeout: Duration,
+    pub heartbeat: Duration,
+    /// The sender of this worker's own notices.
+    pub identity: Arc<AtomicU64>,
+}
+
+enum State {
+    Starting,
+    Live,
+    Lost(Failure),
+}
+
+struct Watch {
+    state: State,
+    ended: Arc<AtomicBool>,
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.ended.store(true, Relaxed);
+    }
+}
+
+pub(super) struct Subscriptions {
+    terms: Terms,
+    invalidator: Invalidator,
+    /// `None` once stopped.
+    watches: Mutex<Option<BTreeMap<Address, Watch>>>,
+}
+
+impl Subscriptions {
+    pub fn new(terms: Terms, invalidator: Invalidator) -> Arc<Self> {
+        invalidator.suspend(not_yet().into());
+        Arc::new(Self {
+            terms,
+            invalidator,
+            watches: Mutex::new(Some(BTreeMap::new())),
+        })
+    }
+
+    /// Subscribes to these nodes and no others.
+    pub fn follow(self: &Arc<Self>, primaries: &[Arc<Node>]) {
+        self.update(|watches| {
+            watches.retain(|address, _| primaries.iter().any(|node| node.address == *address));
+            for node in primaries {
+                // One whose thread could not start counts as ended.
+                if watches
+                    .get(&node.address)
+                    .is_none_or(|watch| watch.ended.load(Relaxed))
+                {
+                    watches.insert(node.address.clone(), self.start(Arc::clone(node)));
+                }
+            }
+        });
+    }
+
+    /// Whether every subscription has had its first try.
+    pub fn have_started(&self) -> bool {
+        let watches = self.watches.lock();
+        let started = |watch: &Watch| !matches!(watch.state, State::Starting);
+        watches
+            .iter()
+            .all(|all| !all.is_empty() && all.values().all(started))
+    }
+
+    pub fn stop(&self, reason: Failure) {
+        let _listeners_wait = Deferral::begin();
+        let mut watches = self.watches.lock();
+        *watches = None;
+        self.invalidator.suspend(reason.into());
+    }
+
+    /// Says why there is no node to follow yet.
+    pub fn explain(&self, reason: Failure) {
+        let _listeners_wait = Deferral::begin();
+        if self.watches.lock().as_ref().is_some_and(BTreeMap::is_empty) {
+            self.invalidator.suspend(reason.into());
+        }
+    }
+
+    /// Memory may store exactly while every subscription is live.
+    fn update(&self, change: impl FnOnce(&mut BTreeMap<Address, Watch>)) {
+        let _listeners_wait = Deferral::begin();
+        let mut watches = self.watches.lock();
+        let Some(watches) = &mut *watches else { return };
+        change(watches);
+        let doubt = watches.values().find_map(|watch| match &watch.state {
+            State::Starting => Some(not_yet()),
+            State::Live => None,
+            State::Lost(failure) => Some(failure.clone()),
+        });
+        match doubt {
+            Some(reason) => self.invalidator.suspend(reason.into()),
+            None => self.invalidator.resume(),
+        }
+    }
+
+    fn start(self: &Arc<Self>, node: Arc<Node>) -> Watch {
+        let ended = Arc::new(AtomicBool::new(false));
+        let (this, flag) = (Arc::clone(self), Arc::clone(&ended));
+        let started = spawn(move || {
+            while !flag.load(Relaxed) {
+                let Err(failure) = this.listen(&node, &flag);
+                this.report(&node, &flag, State::Lost(failure));
+                thread::sleep(RETRY_INTERVAL);
+            }
+        });
+        if started.is_err() {
+            ended.store(true, Relaxed);
+        }
+        let state = started.map_or_else(State::Lost, |_| State::Starting);
+        Watch { state, ended }
+    }
+
+    fn report(&self, node: &Node, ended: &AtomicBool, state: State) {
+        self.update(|watches| {
+            if let Some(watch) = watches
+                .get_mut(&node.address)
+                .filter(|_| !ended.load(Relaxed))
+            {
+                watch.state = state;
+            }
+        });
+    }
+
+    /// The heartbeat is a repeated `SUBSCRIBE`. Its confirmation queues behind the notices, so it
+    /// proves that all those from before it was sent have been acted on.
+    fn listen(&self, node: &Node, ended: &AtomicBool) -> Result<Infallible, Failure> {
+        let Terms {
+            timeout, heartbeat, ..
+        } = self.terms;
+        let failure = |error| node.address.failure(&describe(&error));
+        let mut connection = self.terms.endpoint.connect(&node.address, timeout)?;
+        let subscribe = redis::cmd("SUBSCRIBE")
+            .arg(&self.terms.channel)
+            .get_packed_command();
+        let (mut next_beat, mut unanswered, mut live) = (Instant::now(), None, false);
+        while !ended.load(Relaxed) {
+            if unanswered.is_none() && Instant::now() >= next_beat {
+                unanswered = Some(Instant::now());
+                connection
+                    .send_packed_command(&subscribe)
+                    .map_err(failure)?;
+            }
+            let until = if unanswered.is_some() {
+                next_beat + timeout
+            } else {
+                next_beat
+            };
+            match time_left(until) {
+                Some(left) => connection.set_read_timeout(Some(left)).map_err(failure)?,
+                None if unanswered.is_none() => continue,
+                None => return Err(node.address.failure("no heartbeat within the time-out")),
+            }
+            match connection.recv_response() {
+                Ok(Value::Push {
+                    kind: PushKind::Message,
+                    data,
+                }) => self.act_on(&data),
+                Ok(Value::Push {
+                    kind: PushKind::Subscribe,
+                    ..
+                }) => {
+                    next_beat = unanswered.take().map_or(next_beat, |sent| sent + heartbeat);
+                    if !std::mem::replace(&mut live, true) {
+                        node.mark_up();
+                        self.report(node, ended, State::Live);
+                    }
+                }
+                Ok(other) => drop(node.accept(other)?),
+                Err(error) if error.is_timeout() => {}
+                Err(error) => return Err(failure(error)),
+            }
+        }
+        Err(Failure::new("the subscription has ended"))
+    }
+
+    fn act_on(&self, push: &[Value]) {
+        let message = match push {
+            [_channel, Value::BulkString(message)] => &message[..],
+            _ => &[],
+        };
+        match Notice::decode(message, self.terms.identity.load(Relaxed)) {
+            Some(Notice::Key(key)) => self.invalidator.invalidate(key),
+            Some(Notice::Prefix(prefix)) => self.invalidator.invalidate_prefix(prefix),
+            None => {}
+        }
+    }
+}
+
+fn not_yet() -> Failure {
+    Failure::new("not yet subscribed to Redis")
+}

@@ -1,0 +1,95 @@
+//! Workers, and ways to look at or disturb their server.
+
+use std::process::Command;
+use std::time::Duration;
+
+use factcache::{Cache, PutOptions, RedisTier, RedisTierBuilder, TieredCache};
+use redis::FromRedisValue;
+
+pub use crate::server::{Server, eventually};
+
+pub const SECOND: Duration = Duration::from_secs(1);
+
+/// A tier whose time-out no busy machine reaches.
+pub fn patient(url: impl Into<String>) -> RedisTierBuilder {
+    RedisTier::builder(url).prefix("test").timeout(SECOND * 30)
+}
+
+pub fn open(tier: RedisTierBuilder) -> TieredCache {
+    let cache =
+        TieredCache::new(Cache::builder().max_size(64 << 20), tier.build().unwrap()).unwrap();
+    recovered(&cache);
+    cache
+}
+
+pub fn worker(server: &Server) -> TieredCache {
+    open(patient(server.url()))
+}
+
+pub fn recovered(cache: &TieredCache) {
+    eventually("the worker is in touch with Redis", || {
+        let stats = cache.tier_stats();
+        stats.suspended.is_none() && stats.pending_removals == 0
+    });
+}
+
+pub fn suspended(cache: &TieredCache) {
+    eventually("memory is suspended", || {
+        cache.tier_stats().suspended.is_some()
+    });
+}
+
+/// Returns once `reader` has acted on all that a single server has published.
+pub fn catch_up(server: &Server, reader: &TieredCache) {
+    reader.memory().put("marker", "").unwrap();
+    server.run::<()>(&["PUBLISH", "test#fc1:0", "k00000000000000000000marker"]);
+    eventually("the marker arrives", || !reader.memory().contains("marker"));
+}
+
+/// The value of a key as text, or `-` for a miss.
+pub fn seen(cache: &TieredCache, key: impl AsRef<[u8]>) -> String {
+    cache
+        .get(key)
+        .map_or("-".into(), |record| String::from_utf8_lossy(&record).into())
+}
+
+pub fn version(version: u64) -> PutOptions {
+    PutOptions::new().version(version)
+}
+
+pub fn tool(command: &mut Command) {
+    let program = command.get_program().to_owned();
+    let output = command
+        .output()
+        .unwrap_or_else(|_| panic!("this needs {program:?}"));
+    assert!(output.status.success(), "{output:?}");
+}
+
+impl Server {
+    pub fn run<T: FromRedisValue>(&self, words: &[&str]) -> T {
+        let mut connection = redis::Client::open(self.url())
+            .unwrap()
+            .get_connection()
+            .unwrap();
+        connection.set_read_timeout(Some(SECOND * 60)).unwrap();
+        redis::cmd(words[0])
+            .arg(&words[1..])
+            .query(&mut connection)
+            .unwrap()
+    }
+
+    /// Its connections stay open, and nothing answers.
+    pub fn freeze(&self) {
+        let (pid, mut status) = (self.pid() as libc::pid_t, 0);
+        // SAFETY: the process is an unreaped child, and `status` is a live integer.
+        unsafe {
+            libc::kill(pid, libc::SIGSTOP);
+            libc::waitpid(pid, &mut status, libc::WUNTRACED);
+        }
+    }
+
+    pub fn thaw(&self) {
+        // SAFETY: the process is an unreaped child.
+        unsafe { libc::kill(self.pid() as libc::pid_t, libc::SIGCONT) };
+    }
+}
