@@ -70,6 +70,22 @@ fn keys_and_sizes_in_columns() {
 }
 
 #[test]
+fn a_quoted_field_may_end_on_a_line_with_a_stray_quote() {
+    let trace = "key,size,note,item\na,10,\"two\nlines\",5\" nail\nb,20\na,10\n";
+    assert_eq!(totals(trace, ""), json!([3, 1, 40]));
+}
+
+/// Each of these is nearly 1 MiB, which work that grows with its square does not get through.
+#[test]
+fn the_longest_rows_are_read_in_one_pass() {
+    let marks = format!("a\n{}a\n", "\u{FEFF}".repeat(340_000));
+    assert_eq!(totals(marks, ""), json!([2, 1, null]));
+    let reopened = format!("key,size\n\"a\n{}", "\",a\"b,\"\n".repeat(120_000));
+    let mut command = replay(reopened, "--max-entries 9");
+    assert_fails(&mut command, "line 2: a quote is never closed");
+}
+
+#[test]
 fn options_settle_what_cannot_be_detected() {
     for (trace, args, bytes) in [
         (

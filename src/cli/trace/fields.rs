@@ -18,18 +18,28 @@ impl Fields {
     }
 
     /// Replaces the fields with those of `row`. False if it ends inside quotes.
-    pub fn split(&mut self, mut row: &[u8], delimiter: u8) -> bool {
+    pub fn split(&mut self, row: &[u8], delimiter: u8) -> bool {
         self.bytes.clear();
         self.ends.clear();
-        let mut filled = 0;
+        self.append(row, delimiter, false)
+    }
+
+    /// Goes on with `more` of a row that ended inside quotes. False if it still does.
+    pub fn resume(&mut self, more: &[u8], delimiter: u8) -> bool {
+        self.append(more, delimiter, true)
+    }
+
+    fn append(&mut self, mut row: &[u8], delimiter: u8, mut in_quotes: bool) -> bool {
         while !row.is_empty() {
             // This also makes a run of spaces one delimiter.
-            while let [b' ', rest @ ..] = row {
+            while !in_quotes && let [b' ', rest @ ..] = row {
                 row = rest;
             }
-            let start = self.bytes.len();
-            if let [b'"', quoted @ ..] = row {
-                match self.unquote(quoted) {
+            if !in_quotes && let [b'"', rest @ ..] = row {
+                (row, in_quotes) = (rest, true);
+            }
+            if std::mem::take(&mut in_quotes) {
+                match self.unquote(row) {
                     Some(rest) => row = rest,
                     None => return false,
                 }
@@ -39,11 +49,10 @@ impl Fields {
                 .extend(parts.next().unwrap_or_default().trim_ascii());
             row = parts.next().unwrap_or_default();
             self.ends.push(self.bytes.len());
-            if self.bytes.len() > start {
-                filled = self.ends.len();
-            }
         }
-        self.ends.truncate(filled);
+        while !self.is_empty() && self.get(self.len() - 1).is_empty() {
+            self.ends.pop();
+        }
         true
     }
 

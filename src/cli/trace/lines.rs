@@ -65,17 +65,15 @@ impl Lines {
         }
     }
 
-    /// Appends lines to `text` up to one with a quote. False if there is none within the limit.
-    pub fn extend_to_quote(&mut self, text: &mut Vec<u8>) -> Result<bool> {
+    /// Appends a line break and the next line to `text`. False at the end, or past the limit.
+    pub fn extend(&mut self, text: &mut Vec<u8>) -> Result<bool> {
         let mut more = Vec::new();
-        while text.len() <= MAX_LINE_LEN && self.next(&mut more)?.is_some() {
-            text.push(b'\n');
-            text.extend_from_slice(&more);
-            if more.iter().filter(|&&byte| byte == b'"').count() % 2 == 1 {
-                return Ok(true);
-            }
+        if text.len() > MAX_LINE_LEN || self.next(&mut more)?.is_none() {
+            return Ok(false);
         }
-        Ok(false)
+        text.push(b'\n');
+        text.extend_from_slice(&more);
+        Ok(true)
     }
 
     fn read_filled(&mut self, text: &mut Vec<u8>) -> Result<Option<u64>> {
@@ -87,9 +85,9 @@ impl Lines {
                 Err(fault) => return Err(format!("line {}: {fault}", self.count).into()),
             }
             // Not only on line 1: joined files have a mark each.
-            while text.starts_with(BYTE_ORDER_MARK) {
-                text.drain(..BYTE_ORDER_MARK.len());
-            }
+            let chunks = text.chunks(BYTE_ORDER_MARK.len());
+            let marks = chunks.take_while(|&chunk| chunk == BYTE_ORDER_MARK).count();
+            text.drain(..marks * BYTE_ORDER_MARK.len());
             if !matches!(text.trim_ascii(), b"" | END_OF_FILE_MARK) {
                 return Ok(Some(self.count));
             }

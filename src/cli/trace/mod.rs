@@ -89,11 +89,14 @@ impl Trace {
             let Some(columns) = &self.layout.columns else {
                 return Ok(Some(number));
             };
-            // A quoted field may span lines. Splitting again only at a quote keeps this cheap.
-            while !self.fields.split(&self.line, columns.delimiter) {
-                if !self.lines.extend_to_quote(&mut self.line)? {
+            // A quoted field may span lines.
+            let mut is_whole = self.fields.split(&self.line, columns.delimiter);
+            while !is_whole {
+                let done = self.line.len();
+                if !self.lines.extend(&mut self.line)? {
                     return Err(format!("line {number}: a quote is never closed").into());
                 }
+                is_whole = self.fields.resume(&self.line[done..], columns.delimiter);
             }
             let is_comment = self.line.starts_with(b"# ") && self.fields.len() < columns.count;
             // Joined files repeat their header.
