@@ -27,7 +27,7 @@
  *   Callbacks never run under a lock, and may call the library. They may run on any thread that
  *   uses the cache or on its background thread, several at once. They must return: no
  *   exception, longjmp or pthread_exit.
- *   Caches work in the child of a fork(), and dlclose() is safe after the last close.
+ *   Memory caches work in the child of a fork(), and dlclose() is safe after the last close.
  */
 
 #ifndef FACTCACHE_H
@@ -48,6 +48,15 @@
 #define FACTCACHE_PUT_OPTIONS_INIT {sizeof(factcache_put_options_t), 0, 0, 0, 0}
 #define FACTCACHE_STATS_INIT \
   {sizeof(factcache_stats_t), 0, 0, 0.0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
+#define FACTCACHE_DISK_OPTIONS_INIT \
+  {sizeof(factcache_disk_options_t), 0, FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, \
+   FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, NULL}
+#define FACTCACHE_DISK_STATS_INIT {sizeof(factcache_disk_stats_t), 0, 0, 0, 0, 0, 0, 0, 0, 0}
+#define FACTCACHE_ENTRY_INFO_INIT {sizeof(factcache_entry_info_t), 0, 0, 0, 0, 0}
+#define FACTCACHE_TIER_STATS_INIT {sizeof(factcache_tier_stats_t), 0, 0, 0, 0, 0, 0}
+#define FACTCACHE_REDIS_OPTIONS_INIT \
+  {sizeof(factcache_redis_options_t), 0, FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, \
+   NULL, 0, NULL, 0, NULL, NULL, NULL}
 
 /* A hit is several short calls, so the jump through the PLT is worth skipping. */
 #if defined(__has_attribute)
@@ -85,9 +94,36 @@
 #define FACTCACHE_PUT_IF_ABSENT 8
 
 /**
+ * A change waits for the device, and so survives a power cut.
+ */
+#define FACTCACHE_DISK_SYNC 1
+
+/**
+ * Switches timed decay off.
+ */
+#define FACTCACHE_DISK_NO_DECAY 2
+
+/**
+ * The worker hears of no changes, and keeps its memory through outages. For immutable records.
+ */
+#define FACTCACHE_REDIS_NO_INVALIDATION 1
+
+/**
+ * A number of an options struct that is left at its default.
+ */
+#define FACTCACHE_UNSET UINT64_MAX
+
+/**
  * A clock that moves only when told to, for tests of expiry and decay.
  */
 typedef struct factcache_clock_t factcache_clock_t;
+
+/**
+ * A handle to a persistent cache of bytes in a directory.
+ *
+ * After factcache_disk_shutdown(), and in a forked child, calls give FACTCACHE_ERROR_UNAVAILABLE.
+ */
+typedef struct factcache_disk_t factcache_disk_t;
 
 /**
  * A walk over a cache's records. It keeps its cache open until it is freed.
@@ -139,6 +175,11 @@ typedef struct factcache_registry_t factcache_registry_t;
  * size, count, top, stats, clear and resizing give FACTCACHE_ERROR_NOT_ENABLED.
  */
 typedef struct factcache_t factcache_t;
+
+/**
+ * A handle to a memory cache of bytes in front of a disk cache or Redis, its tier.
+ */
+typedef struct factcache_tiered_t factcache_tiered_t;
 
 /**
  * FACTCACHE_OK, another ordinary outcome (positive) or an error (negative). Numbers never change,
@@ -325,6 +366,216 @@ typedef int (*factcache_decoder_t)(void *context,
                                    const char *json,
                                    size_t json_len,
                                    struct factcache_load_t *load);
+
+/**
+ * The options of a disk cache. Start from FACTCACHE_DISK_OPTIONS_INIT.
+ */
+typedef struct factcache_disk_options_t {
+  /**
+   * sizeof(factcache_disk_options_t).
+   */
+  size_t struct_size;
+  /**
+   * FACTCACHE_DISK_ values, joined with |.
+   */
+  uint64_t flags;
+  /**
+   * The most space that the entries may take, in whole blocks. Default: no limit.
+   */
+  uint64_t max_bytes;
+  /**
+   * The time to live of a put that names none. Default: never to expire.
+   */
+  uint64_t default_ttl_ms;
+  /**
+   * How often the files of expired entries are deleted. Default: 60,000.
+   */
+  uint64_t expiry_interval_ms;
+  /**
+   * How often changed access counts are saved. Default: 60,000.
+   */
+  uint64_t save_interval_ms;
+  /**
+   * How often every access count is halved. Default: 600,000.
+   */
+  uint64_t decay_interval_ms;
+  /**
+   * How many random entries compete in a round of eviction. Default: all.
+   */
+  uint64_t eviction_sample;
+  /**
+   * The most victims of one round. Default: 16.
+   */
+  uint64_t eviction_batch;
+  /**
+   * A manual clock, or NULL.
+   */
+  const struct factcache_clock_t *clock;
+} factcache_disk_options_t;
+
+/**
+ * What a disk cache has done since it was opened. Start from FACTCACHE_DISK_STATS_INIT.
+ */
+typedef struct factcache_disk_stats_t {
+  /**
+   * sizeof(factcache_disk_stats_t).
+   */
+  size_t struct_size;
+  /**
+   * Gets and loads that found their entry.
+   */
+  uint64_t hits;
+  /**
+   * Gets and loads that did not.
+   */
+  uint64_t misses;
+  /**
+   * Values stored, replacements included.
+   */
+  uint64_t inserts;
+  /**
+   * Live entries that were deleted to make room.
+   */
+  uint64_t evictions;
+  /**
+   * Expired entries that were deleted.
+   */
+  uint64_t expirations;
+  /**
+   * Files that were found damaged or missing.
+   */
+  uint64_t damaged;
+  /**
+   * File operations that failed, in calls or in the background.
+   */
+  uint64_t io_errors;
+  /**
+   * Entries now held.
+   */
+  uint64_t count;
+  /**
+   * The space that they take, in bytes.
+   */
+  uint64_t size;
+} factcache_disk_stats_t;
+
+/**
+ * What an entry's file says of it. Start from FACTCACHE_ENTRY_INFO_INIT.
+ */
+typedef struct factcache_entry_info_t {
+  /**
+   * sizeof(factcache_entry_info_t).
+   */
+  size_t struct_size;
+  /**
+   * The value's length in bytes.
+   */
+  uint64_t len;
+  /**
+   * When the value was stored, in milliseconds after 1970.
+   */
+  uint64_t inserted_ms;
+  /**
+   * When it expires, in milliseconds after 1970; 0 if never.
+   */
+  uint64_t expires_ms;
+  /**
+   * 1 if it was stored with a version, else 0.
+   */
+  uint64_t has_version;
+  /**
+   * That version.
+   */
+  uint64_t version;
+} factcache_entry_info_t;
+
+/**
+ * What has happened beneath a cache's memory. Start from FACTCACHE_TIER_STATS_INIT.
+ */
+typedef struct factcache_tier_stats_t {
+  /**
+   * sizeof(factcache_tier_stats_t).
+   */
+  size_t struct_size;
+  /**
+   * Memory misses that the tier answered.
+   */
+  uint64_t hits;
+  /**
+   * Memory misses that it did not answer, because it lacked the entry or failed.
+   */
+  uint64_t misses;
+  /**
+   * Calls to the tier that failed; see factcache_tiered_last_error().
+   */
+  uint64_t errors;
+  /**
+   * Keys and prefixes that are still to be removed from the tier, after failed writes.
+   */
+  uint64_t pending_removals;
+  /**
+   * Times that the tier had memory drop copies.
+   */
+  uint64_t invalidations;
+  /**
+   * 1 if this process works from memory alone, as a forked child does over a disk cache.
+   */
+  uint64_t detached;
+} factcache_tier_stats_t;
+
+/**
+ * The options of a Redis tier. Start from FACTCACHE_REDIS_OPTIONS_INIT.
+ */
+typedef struct factcache_redis_options_t {
+  /**
+   * sizeof(factcache_redis_options_t).
+   */
+  size_t struct_size;
+  /**
+   * FACTCACHE_REDIS_ values, joined with |.
+   */
+  uint64_t flags;
+  /**
+   * The longest wait for one request. Default: 500.
+   */
+  uint64_t timeout_ms;
+  /**
+   * How often the subscription and a cluster's layout are checked. Default: 1,000.
+   */
+  uint64_t heartbeat_ms;
+  /**
+   * The time to live of a put that names none. Default: never to expire.
+   */
+  uint64_t default_ttl_ms;
+  /**
+   * What the keys start with in Redis. NULL: "factcache".
+   */
+  const void *prefix;
+  /**
+   * In bytes.
+   */
+  size_t prefix_len;
+  /**
+   * The URLs of other nodes of the cluster, to ask if the first is down.
+   */
+  const char *const *seeds;
+  /**
+   * How many there are.
+   */
+  size_t seed_count;
+  /**
+   * The authorities to trust for TLS, as PEM. NULL: the system's.
+   */
+  const char *root_certificates;
+  /**
+   * The certificate chain as PEM, for a server that asks for one; or NULL.
+   */
+  const char *client_certificate;
+  /**
+   * Its private key as PEM.
+   */
+  const char *client_key;
+} factcache_redis_options_t;
 
 /**
  * An 8-bit logarithmic counter beneath the 16-bit minute of its last use.
@@ -1301,6 +1552,458 @@ factcache_result_t factcache_reader_stream(const struct factcache_reader_t *read
  */
 FACTCACHE_API
 const struct factcache_t *factcache_reader_cache(const struct factcache_reader_t *reader);
+
+/**
+ * Opens the cache in the directory `path`, which is made if it is missing. `options` may be NULL.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_open(const char *path,
+                                       const struct factcache_disk_options_t *options,
+                                       struct factcache_disk_t **cache);
+
+/**
+ * Closes a handle. Unless a tiered cache still uses the disk cache, this shuts it down.
+ */
+FACTCACHE_API void factcache_disk_close(struct factcache_disk_t *cache);
+
+/**
+ * Saves the access counts and releases the directory now, and reports a failure to save. Other
+ * threads may be in calls. The handle must still be closed.
+ */
+FACTCACHE_API factcache_result_t factcache_disk_shutdown(const struct factcache_disk_t *cache);
+
+/**
+ * Saves the changed access counts now. Entries need no saving.
+ */
+FACTCACHE_API factcache_result_t factcache_disk_save(const struct factcache_disk_t *cache);
+
+/**
+ * Removes every entry. Files that the cache did not make stay.
+ */
+FACTCACHE_API factcache_result_t factcache_disk_clear(const struct factcache_disk_t *cache);
+
+/**
+ * As factcache_size(), in bytes of whole filesystem blocks.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_size(const struct factcache_disk_t *cache,
+                                       uint64_t *current,
+                                       uint64_t *max,
+                                       double *percentage);
+
+/**
+ * As factcache_count().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_count(const struct factcache_disk_t *cache,
+                                        uint64_t *count);
+
+/**
+ * Halves every frequency now. On disk that removes nothing. `removed` may be NULL.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_decay(const struct factcache_disk_t *cache,
+                                        uint64_t *removed);
+
+/**
+ * As factcache_purge_expired().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_purge_expired(const struct factcache_disk_t *cache,
+                                                uint64_t *removed);
+
+/**
+ * As factcache_top().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_top(const struct factcache_disk_t *cache,
+                                      size_t n,
+                                      struct factcache_keys_t **keys);
+
+/**
+ * The keys of the live entries, in no useful order. It reads no file.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_keys(const struct factcache_disk_t *cache,
+                                       struct factcache_keys_t **keys);
+
+/**
+ * The cache's counters.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_stats(const struct factcache_disk_t *cache,
+                                        struct factcache_disk_stats_t *stats);
+
+/**
+ * Reads the key's record and checks its checksum, or gives FACTCACHE_MISS. Release the record.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_get(const struct factcache_disk_t *cache,
+                                      const void *key,
+                                      size_t key_len,
+                                      struct factcache_record_t **record);
+
+/**
+ * As factcache_get_versioned().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_get_versioned(const struct factcache_disk_t *cache,
+                                                const void *key,
+                                                size_t key_len,
+                                                uint64_t version,
+                                                struct factcache_record_t **record);
+
+/**
+ * As factcache_peek().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_peek(const struct factcache_disk_t *cache,
+                                       const void *key,
+                                       size_t key_len,
+                                       struct factcache_record_t **record);
+
+/**
+ * As factcache_take().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_take(const struct factcache_disk_t *cache,
+                                       const void *key,
+                                       size_t key_len,
+                                       struct factcache_record_t **record);
+
+/**
+ * As factcache_contains(). It reads no file.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_contains(const struct factcache_disk_t *cache,
+                                           const void *key,
+                                           size_t key_len);
+
+/**
+ * As factcache_ttl().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_ttl(const struct factcache_disk_t *cache,
+                                      const void *key,
+                                      size_t key_len,
+                                      uint64_t *ttl_ms);
+
+/**
+ * As factcache_set_ttl(). It rewrites the entry's file.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_set_ttl(const struct factcache_disk_t *cache,
+                                          const void *key,
+                                          size_t key_len,
+                                          uint64_t ttl_ms);
+
+/**
+ * As factcache_put(). If the file cannot be written, nothing has changed.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_put(const struct factcache_disk_t *cache,
+                                      const void *key,
+                                      size_t key_len,
+                                      const void *data,
+                                      size_t data_len);
+
+/**
+ * As factcache_put_with(). The options may ask for no pin and no charge.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_put_with(const struct factcache_disk_t *cache,
+                                           const void *key,
+                                           size_t key_len,
+                                           const void *data,
+                                           size_t data_len,
+                                           const struct factcache_put_options_t *options);
+
+/**
+ * As factcache_remove().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_remove(const struct factcache_disk_t *cache,
+                                         const void *key,
+                                         size_t key_len);
+
+/**
+ * As factcache_remove_prefix().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_remove_prefix(const struct factcache_disk_t *cache,
+                                                const void *prefix,
+                                                size_t prefix_len,
+                                                uint64_t *removed);
+
+/**
+ * As factcache_get_or_load(). A file error is only counted. A loader that sets an object gets it
+ * destroyed, and FACTCACHE_ERROR_UNSUPPORTED.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_get_or_load(const struct factcache_disk_t *cache,
+                                              const void *key,
+                                              size_t key_len,
+                                              factcache_loader_t loader,
+                                              void *context,
+                                              const struct factcache_put_options_t *options,
+                                              struct factcache_record_t **record);
+
+/**
+ * As factcache_flight_begin(), after factcache_disk_get() has missed. A poll may wait for files.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_flight_begin(const struct factcache_disk_t *cache,
+                                               const void *key,
+                                               size_t key_len,
+                                               const struct factcache_put_options_t *options,
+                                               const struct factcache_flight_t *parent,
+                                               struct factcache_flight_t **flight);
+
+/**
+ * Like factcache_disk_put_with(), with up to 65,535 bytes that factcache_disk_info() gives back.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_put_with_metadata(const struct factcache_disk_t *cache,
+                                                    const void *key,
+                                                    size_t key_len,
+                                                    const void *data,
+                                                    size_t data_len,
+                                                    const void *metadata,
+                                                    size_t metadata_len,
+                                                    const struct factcache_put_options_t *options);
+
+/**
+ * The entry's access count, or FACTCACHE_MISS. It counts no access.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_frequency(const struct factcache_disk_t *cache,
+                                            const void *key,
+                                            size_t key_len,
+                                            uint64_t *frequency);
+
+/**
+ * An entry's header, without reading its value; or FACTCACHE_MISS. It counts no access.
+ *
+ * Unless `metadata` is NULL, it gets a record of the user's metadata, which you release.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_info(const struct factcache_disk_t *cache,
+                                       const void *key,
+                                       size_t key_len,
+                                       struct factcache_entry_info_t *info,
+                                       struct factcache_record_t **metadata);
+
+/**
+ * Opens a memory cache with `options` in front of `disk`, whose handle you may close at any time.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_open_disk(const struct factcache_options_t *options,
+                                              const struct factcache_disk_t *disk,
+                                              struct factcache_tiered_t **cache);
+
+/**
+ * Closes a handle, and with it the memory and the tier unless they have other handles.
+ */
+FACTCACHE_API void factcache_tiered_close(struct factcache_tiered_t *cache);
+
+/**
+ * Makes the removals that the tier is still owed, and shuts it down. After an error the tier may
+ * hold an older value. Other threads may be in calls. The handle must still be closed.
+ */
+FACTCACHE_API factcache_result_t factcache_tiered_shutdown(const struct factcache_tiered_t *cache);
+
+/**
+ * Empties memory and the tier.
+ */
+FACTCACHE_API factcache_result_t factcache_tiered_clear(const struct factcache_tiered_t *cache);
+
+/**
+ * A handle to the memory cache, for its size, statistics, limits and pins. Close it yourself.
+ * What is put there does not reach the tier. In a forked child, ask for it again.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_memory(const struct factcache_tiered_t *cache,
+                                           struct factcache_t **memory);
+
+/**
+ * The tier's hits, misses and failures.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_tier_stats(const struct factcache_tiered_t *cache,
+                                               struct factcache_tier_stats_t *stats);
+
+/**
+ * The tier's latest failure as this call's own error, or FACTCACHE_OK if there has been none.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_last_error(const struct factcache_tiered_t *cache);
+
+/**
+ * Why memory is storing nothing at present, as this call's own error; else FACTCACHE_OK.
+ */
+FACTCACHE_API factcache_result_t factcache_tiered_suspended(const struct factcache_tiered_t *cache);
+
+/**
+ * The key's record from memory, else from the tier; or FACTCACHE_MISS. A failing tier misses.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_get(const struct factcache_tiered_t *cache,
+                                        const void *key,
+                                        size_t key_len,
+                                        struct factcache_record_t **record);
+
+/**
+ * Like factcache_tiered_get(), but any other version misses.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_get_versioned(const struct factcache_tiered_t *cache,
+                                                  const void *key,
+                                                  size_t key_len,
+                                                  uint64_t version,
+                                                  struct factcache_record_t **record);
+
+/**
+ * Like factcache_tiered_get(), but counts no access and promotes nothing.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_peek(const struct factcache_tiered_t *cache,
+                                         const void *key,
+                                         size_t key_len,
+                                         struct factcache_record_t **record);
+
+/**
+ * Removes the key from both, and gives its record or FACTCACHE_MISS.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_take(const struct factcache_tiered_t *cache,
+                                         const void *key,
+                                         size_t key_len,
+                                         struct factcache_record_t **record);
+
+/**
+ * FACTCACHE_OK, which is 0, if memory or the tier has the key; else FACTCACHE_MISS.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_contains(const struct factcache_tiered_t *cache,
+                                             const void *key,
+                                             size_t key_len);
+
+/**
+ * As factcache_ttl().
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_ttl(const struct factcache_tiered_t *cache,
+                                        const void *key,
+                                        size_t key_len,
+                                        uint64_t *ttl_ms);
+
+/**
+ * As factcache_set_ttl(), in both.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_set_ttl(const struct factcache_tiered_t *cache,
+                                            const void *key,
+                                            size_t key_len,
+                                            uint64_t ttl_ms);
+
+/**
+ * Stores the bytes in the tier and in memory. After an error of the tier, memory still has them.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_put(const struct factcache_tiered_t *cache,
+                                        const void *key,
+                                        size_t key_len,
+                                        const void *data,
+                                        size_t data_len);
+
+/**
+ * Like factcache_tiered_put(), with options, which may be NULL and may ask for no charge.
+ * FACTCACHE_DECLINED if the bytes are not stored.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_put_with(const struct factcache_tiered_t *cache,
+                                             const void *key,
+                                             size_t key_len,
+                                             const void *data,
+                                             size_t data_len,
+                                             const struct factcache_put_options_t *options);
+
+/**
+ * Removes the key from both, or gives FACTCACHE_MISS.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_remove(const struct factcache_tiered_t *cache,
+                                           const void *key,
+                                           size_t key_len);
+
+/**
+ * As factcache_remove_prefix(), in both. It gives the larger of the two counts.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_remove_prefix(const struct factcache_tiered_t *cache,
+                                                  const void *prefix,
+                                                  size_t prefix_len,
+                                                  uint64_t *removed);
+
+/**
+ * As factcache_get_or_load(), asking the tier before the loader. A failing tier is only counted.
+ * A loader that sets an object gets it destroyed, and FACTCACHE_ERROR_UNSUPPORTED.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_get_or_load(const struct factcache_tiered_t *cache,
+                                                const void *key,
+                                                size_t key_len,
+                                                factcache_loader_t loader,
+                                                void *context,
+                                                const struct factcache_put_options_t *options,
+                                                struct factcache_record_t **record);
+
+/**
+ * As factcache_flight_begin(), after a get on factcache_tiered_memory() has missed. The flight asks
+ * the tier before it is your turn, so a poll may wait for the tier.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_flight_begin(const struct factcache_tiered_t *cache,
+                                                 const void *key,
+                                                 size_t key_len,
+                                                 const struct factcache_put_options_t *options,
+                                                 const struct factcache_flight_t *parent,
+                                                 struct factcache_flight_t **flight);
+
+/**
+ * For bindings: what factcache_tiered_get() does after a get on factcache_tiered_memory() has
+ * missed. Of the two, only this can wait for the tier.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_promote(const struct factcache_tiered_t *cache,
+                                            const void *key,
+                                            size_t key_len,
+                                            struct factcache_record_t **record);
+
+/**
+ * Opens a memory cache with `options` in front of the Redis server or cluster at `url`:
+ * `redis://[[user]:password@]host[:port][/database]`, or `rediss://` for TLS. `redis` may be NULL.
+ *
+ * A server that is out of reach is no error. No message shows the URL or its password.
+ * A library that was built without the feature `redis` gives FACTCACHE_ERROR_UNSUPPORTED.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_open_redis(const struct factcache_options_t *options,
+                                               const char *url,
+                                               const struct factcache_redis_options_t *redis,
+                                               struct factcache_tiered_t **cache);
+
+/**
+ * The index of the worker that should serve the key, or FACTCACHE_MISS if `count` is 0.
+ *
+ * The choice depends on the key and the set of names alone, in every process and release.
+ */
+FACTCACHE_API
+factcache_result_t factcache_route(const void *key,
+                                   size_t key_len,
+                                   const struct factcache_bytes_t *workers,
+                                   size_t count,
+                                   size_t *index);
 
 /**
  * A stopped clock whose wall time is the present.

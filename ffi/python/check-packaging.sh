@@ -4,10 +4,10 @@
 set -eu
 
 project=$(cd "$(dirname "$0")/../.." && pwd)
-# One build folder for all four ways, so that dependencies are compiled once.
+# One build folder for all the ways, so that dependencies are compiled once.
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$project/target}/packaging"
 export PIP_DISABLE_PIP_VERSION_CHECK=1
-unset FACTCACHE_LIBRARY PYTHONPATH LD_LIBRARY_PATH
+unset FACTCACHE_FEATURES FACTCACHE_LIBRARY PYTHONPATH LD_LIBRARY_PATH
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
@@ -17,7 +17,7 @@ check() {
     python3 -m venv "$1"
     "$1/bin/pip" install --quiet --no-cache-dir "$2"
     "$1/bin/python" -I - <<'PYTHON'
-import importlib.metadata, pathlib, sys
+import importlib.metadata, os, pathlib, sys
 import factcache
 
 package = pathlib.Path(factcache.__file__).resolve().parent
@@ -25,6 +25,14 @@ assert package.is_relative_to(pathlib.Path(sys.prefix).resolve()), package
 assert f"{package}/_libfactcache" in pathlib.Path("/proc/self/maps").read_text()
 assert (package / "py.typed").exists()
 assert factcache.__version__ == importlib.metadata.version("factcache")
+
+# Nothing listens there, which is an outage and no error.
+try:
+    factcache.TieredCache(factcache.RedisTier(f"unix://{os.getcwd()}/absent"), max_size=1 << 20)
+    has_redis = True
+except factcache.UnsupportedError:
+    has_redis = False
+assert has_redis == ("FACTCACHE_FEATURES" in os.environ)
 PYTHON
     "$1/bin/python" -I "$project/examples/event_store.py" >output
     grep '^count  *2000 records' output
@@ -40,3 +48,5 @@ check from-wheel dist/*.whl
 check from-sdist dist/*.tar.gz
 check from-folder ./source
 check from-git "git+file://$scratch/source"
+export FACTCACHE_FEATURES=redis
+check with-redis dist/*.tar.gz

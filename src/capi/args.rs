@@ -123,6 +123,24 @@ pub(super) fn unknown(name: &str, value: impl std::fmt::Display) -> Failure {
     Failure::invalid(name, format_args!("{value} is not a known value"))
 }
 
+/// A number of an options struct that is left at its default.
+pub const FACTCACHE_UNSET: u64 = u64::MAX;
+
+/// Applies a number of an options struct to a builder, unless it is unset.
+pub(super) fn if_set<B>(builder: B, number: u64, set: impl FnOnce(B, u64) -> B) -> B {
+    match number {
+        FACTCACHE_UNSET => builder,
+        _ => set(builder, number),
+    }
+}
+
+/// The same for a time.
+pub(super) fn if_timed<B>(builder: B, ms: u64, set: impl FnOnce(B, Duration) -> B) -> B {
+    if_set(builder, ms, |builder, ms| {
+        set(builder, Duration::from_millis(ms))
+    })
+}
+
 /// Rounded up, so that a time that has not run out is never 0.
 pub(super) fn milliseconds(duration: Duration) -> u64 {
     u64::try_from(duration.as_nanos().div_ceil(1_000_000)).unwrap_or(u64::MAX)

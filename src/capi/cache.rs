@@ -2,7 +2,8 @@
 
 use std::mem::MaybeUninit;
 
-use super::args::{hand_over, offer, output, required};
+use super::args::{hand_over, output, required};
+use super::calls::{Handle, acting, counting, sizing};
 use super::guard::{free, guard, guard_or};
 use super::options::factcache_options_t;
 use super::result::{FACTCACHE_OK, Outcome, factcache_result_t};
@@ -23,24 +24,13 @@ pub(super) fn cache_of(cache: Option<&factcache_t>) -> Outcome<&Cache<[u8]>> {
     Ok(&required(cache, "cache")?.0)
 }
 
-/// The body of an export whose one output is a number that the caller may not want.
-pub(super) fn counting(
-    cache: Option<&factcache_t>,
-    place: Option<&mut MaybeUninit<u64>>,
-    call: impl FnOnce(&Cache<[u8]>) -> Outcome<u64>,
-) -> factcache_result_t {
-    guard(|| {
-        let count = cache_of(cache).and_then(call);
-        offer(place, *count.as_ref().unwrap_or(&0));
-        count.map(|_| FACTCACHE_OK)
-    })
-}
+impl Handle for factcache_t {
+    type Cache = Cache<[u8]>;
 
-fn acting(
-    cache: Option<&factcache_t>,
-    call: impl FnOnce(&Cache<[u8]>) -> crate::Result<()>,
-) -> factcache_result_t {
-    guard(|| Ok(call(cache_of(cache)?).map(|()| FACTCACHE_OK)?))
+    #[inline(always)]
+    fn cache(&self) -> &Cache<[u8]> {
+        &self.0
+    }
 }
 
 /// Opens a cache and, unless it is disabled, starts its background thread.
@@ -93,12 +83,7 @@ pub extern "C" fn factcache_size(
     max: Option<&mut MaybeUninit<u64>>,
     percentage: Option<&mut MaybeUninit<f64>>,
 ) -> factcache_result_t {
-    counting(cache, current, |cache| {
-        let size = cache.size()?;
-        offer(max, size.max);
-        offer(percentage, size.percentage);
-        Ok(size.current)
-    })
+    sizing(cache, current, max, percentage, Cache::size)
 }
 
 /// The number of entries, with those that have expired but not yet been swept.

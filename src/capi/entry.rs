@@ -4,11 +4,12 @@ use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::time::Duration;
 
-use super::args::{bytes, milliseconds, output, required, room};
+use super::args::{bytes, required, room};
 use super::cache::{cache_of, factcache_t};
+use super::calls::{finding, with_key, write_number, write_ttl};
 use super::guard::guard;
-use super::record::{copy_out, factcache_record_t, give};
-use super::result::{FACTCACHE_MISS, Outcome, factcache_result_t, ok_or_miss};
+use super::record::{copy_out, factcache_record_t};
+use super::result::{FACTCACHE_MISS, factcache_result_t, ok_or_miss};
 use crate::{Cache, Record};
 
 /// A key type of `factcache_get`'s own. Its copy of the lookup has one caller, and so is inlined.
@@ -24,19 +25,6 @@ impl AsRef<[u8]> for Hot<'_> {
 /// # Safety
 /// As for [`bytes`].
 #[inline(always)]
-unsafe fn with_key(
-    cache: Option<&factcache_t>,
-    key: *const c_void,
-    key_len: usize,
-    call: impl FnOnce(&Cache<[u8]>, &[u8]) -> Outcome,
-) -> factcache_result_t {
-    // SAFETY: the contract is the same.
-    guard(|| call(cache_of(cache)?, unsafe { bytes(key, key_len, "key") }?))
-}
-
-/// # Safety
-/// As for [`bytes`].
-#[inline(always)]
 unsafe fn look_up(
     cache: Option<&factcache_t>,
     key: *const c_void,
@@ -44,17 +32,12 @@ unsafe fn look_up(
     record: Option<&mut MaybeUninit<*mut factcache_record_t>>,
     find: impl FnOnce(&Cache<[u8]>, &[u8]) -> Option<Record<[u8]>>,
 ) -> factcache_result_t {
-    guard(|| {
-        let place = output(record, "record")?;
-        // SAFETY: the contract is the same.
-        let key = unsafe { bytes(key, key_len, "key") }?;
-        find(cache_of(cache)?, key).map_or(Ok(FACTCACHE_MISS), |record| give(place, record))
-    })
-}
-
-fn write_number(place: Option<&mut MaybeUninit<u64>>, name: &str, number: Option<u64>) -> Outcome {
-    required(place, name)?.write(number.unwrap_or(0));
-    ok_or_miss(number.is_some())
+    // SAFETY: the contract is the same.
+    unsafe {
+        finding(cache, key, key_len, record, |cache, key| {
+            Ok(find(cache, key))
+        })
+    }
 }
 
 /// The key's record, or FACTCACHE_MISS. Nothing is copied or allocated. Release the record.
@@ -196,8 +179,7 @@ pub unsafe extern "C" fn factcache_ttl(
     // SAFETY: the header's rule for keys.
     unsafe {
         with_key(cache, key, key_len, |cache, key| {
-            let left = cache.ttl(key).map(|ttl| ttl.map_or(0, milliseconds));
-            write_number(ttl_ms, "ttl_ms", left)
+            write_ttl(ttl_ms, cache.ttl(key))
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Loading through a callback, and how a loader gives its answer.
 
+use std::borrow::Cow;
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 
@@ -69,6 +70,53 @@ impl factcache_load_t {
     }
 }
 
+/// An answer as a disk or tiered cache takes it.
+pub(super) fn as_bytes(answer: Answer) -> Result<(Cow<'static, [u8]>, PutOptions), BoxError> {
+    let (value, options) = answer?;
+    Ok((value.into_bytes()?, options))
+}
+
+/// The arguments that every `get_or_load` has.
+pub(super) struct Request {
+    pub(super) key: *const c_void,
+    pub(super) key_len: usize,
+    pub(super) loader: factcache_loader_t,
+    pub(super) context: *mut c_void,
+    pub(super) options: *const factcache_put_options_t,
+}
+
+impl Request {
+    /// Checks the arguments, and gives `load` the key, the options and the host's loader.
+    ///
+    /// # Safety
+    /// The header's rules for keys, structs and callbacks.
+    pub(super) unsafe fn run(
+        self,
+        record: Option<&mut MaybeUninit<*mut factcache_record_t>>,
+        load: impl FnOnce(&[u8], Storing, &dyn Fn() -> Answer) -> Outcome<Record<[u8]>>,
+    ) -> factcache_result_t {
+        let Self {
+            key,
+            key_len,
+            context,
+            ..
+        } = self;
+        guard(|| {
+            let (place, loader) = (output(record, "record")?, required(self.loader, "loader")?);
+            // SAFETY: by the contract.
+            let (name, storing) =
+                unsafe { (bytes(key, key_len, "key")?, Storing::read(self.options)?) };
+            let ask_host = || {
+                let mut load = factcache_load_t::new(storing);
+                // SAFETY: the host's function gets its own arguments and a live load.
+                let status = call_host(|| unsafe { loader(context, key, key_len, &raw mut load) });
+                load.answer(status)
+            };
+            give(place, load(name, storing, &ask_host)?)
+        })
+    }
+}
+
 /// The key's record, from the cache or else from `loader`, which runs on this thread.
 ///
 /// Callers who miss the same key share one load. Its value reaches them all even if it cannot be
@@ -84,18 +132,19 @@ pub unsafe extern "C" fn factcache_get_or_load(
     options: *const factcache_put_options_t,
     record: Option<&mut MaybeUninit<*mut factcache_record_t>>,
 ) -> factcache_result_t {
-    guard(|| {
-        let (place, loader) = (output(record, "record")?, required(loader, "loader")?);
-        // SAFETY: the header's rules for keys and structs.
-        let (name, storing) = unsafe { (bytes(key, key_len, "key")?, Storing::read(options)?) };
-        let record = cache_of(cache)?.load(name, storing.options.version, || {
-            let mut load = factcache_load_t::new(storing);
-            // SAFETY: the host's function gets its own arguments and a live load.
-            let status = call_host(|| unsafe { loader(context, key, key_len, &raw mut load) });
-            load.answer(status)
-        })?;
-        give(place, record)
-    })
+    // SAFETY: the header's rules for keys, structs and callbacks.
+    unsafe {
+        let asked = Request {
+            key,
+            key_len,
+            loader,
+            context,
+            options,
+        };
+        asked.run(record, |key, storing, loader| {
+            Ok(cache_of(cache)?.load(key, storing.options.version, loader)?)
+        })
+    }
 }
 
 /// Makes a copy of the bytes the load's value, in place of any that was set before.

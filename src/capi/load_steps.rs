@@ -1,7 +1,6 @@
 //! Loading without a callback: the engine's async load, polled by the host.
 
 use std::ffi::c_void;
-use std::future::poll_fn;
 use std::mem::{self, MaybeUninit};
 use std::pin::Pin;
 use std::ptr;
@@ -10,14 +9,15 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
 use super::args::{bytes, hand_over, output, required};
-use super::cache::{cache_of, factcache_t};
+use super::cache::factcache_t;
+use super::calls::{Handle, opened};
 use super::guard::{free, guard, guard_or};
 use super::load::{Answer, LoadFailure, factcache_load_t};
 use super::put::{Storing, factcache_put_options_t};
 use super::record::{factcache_record_t, give, lend};
 use super::result::{FACTCACHE_MISS, FACTCACHE_PENDING, Failure, Outcome, factcache_result_t};
 use crate::cache::waits::{self, LoadId};
-use crate::{Error, Record};
+use crate::{Error, PutOptions, Record};
 
 type Loaded = crate::Result<Record<[u8]>>;
 
@@ -53,7 +53,7 @@ impl Mailbox {
         self.mail.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Stands in for a loader: asks the host for the answer, and is ready when it is there.
+    /// Asks the host for the answer, and is ready when it is there.
     fn ask(&self) -> Poll<Answer> {
         let mut mail = self.open();
         let answer = mail.answer.take();
@@ -104,6 +104,48 @@ impl factcache_flight_t {
     }
 }
 
+/// Stands in for a loader, and is ready once the host has answered.
+pub(super) struct Host(Arc<Mailbox>);
+
+impl Future for Host {
+    type Output = Answer;
+
+    fn poll(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Answer> {
+        self.0.ask()
+    }
+}
+
+/// The body of every `flight_begin`. `load` gets the cache, the key, the options and the loader.
+///
+/// # Safety
+/// The header's rules for keys and structs.
+pub(super) unsafe fn begin<H: Handle<Cache: Clone>, F: Future<Output = Loaded> + Send + 'static>(
+    cache: Option<&H>,
+    key: *const c_void,
+    key_len: usize,
+    options: *const factcache_put_options_t,
+    parent: Option<&factcache_flight_t>,
+    flight: Option<&mut MaybeUninit<*mut factcache_flight_t>>,
+    load: impl FnOnce(H::Cache, Vec<u8>, PutOptions, Host) -> F,
+) -> factcache_result_t {
+    guard(|| {
+        let (place, cache) = (output(flight, "flight")?, opened(cache)?.clone());
+        // SAFETY: by the contract.
+        let (key, storing) = unsafe { (bytes(key, key_len, "key")?, Storing::read(options)?) };
+        let mailbox = Arc::<Mailbox>::default();
+        let host = Host(Arc::clone(&mailbox));
+        let future = load(cache, key.to_vec(), storing.options, host);
+        let flight = factcache_flight_t {
+            future: Some(Box::pin(future)),
+            mailbox,
+            load: factcache_load_t::new(storing),
+            parent: parent.and_then(|parent| parent.mailbox.open().running),
+            failure: None,
+        };
+        hand_over(place, flight)
+    })
+}
+
 /// Begins what factcache_get_or_load() does after a miss. Call it once a get has missed: it counts
 /// no hit or miss of its own.
 ///
@@ -118,32 +160,20 @@ pub unsafe extern "C" fn factcache_flight_begin(
     parent: Option<&factcache_flight_t>,
     flight: Option<&mut MaybeUninit<*mut factcache_flight_t>>,
 ) -> factcache_result_t {
-    guard(|| {
-        let (place, cache) = (output(flight, "flight")?, cache_of(cache)?.clone());
-        // SAFETY: the header's rules for keys and structs.
-        let (key, storing) = unsafe {
-            (
-                bytes(key, key_len, "key")?.to_vec(),
-                Storing::read(options)?,
-            )
-        };
-        let mailbox = Arc::<Mailbox>::default();
-        let shared = Arc::clone(&mailbox);
-        let future = async move {
-            let loader = poll_fn(|_| shared.ask());
-            cache
-                .load_missing_async(&key, storing.options.version, loader)
-                .await
-        };
-        let flight = factcache_flight_t {
-            future: Some(Box::pin(future)),
-            mailbox,
-            load: factcache_load_t::new(storing),
-            parent: parent.and_then(|parent| parent.mailbox.open().running),
-            failure: None,
-        };
-        hand_over(place, flight)
-    })
+    // SAFETY: the header's rules for keys and structs.
+    unsafe {
+        begin(
+            cache,
+            key,
+            key_len,
+            options,
+            parent,
+            flight,
+            |cache, key, asked, host| async move {
+                cache.load_missing_async(&key, asked.version, host).await
+            },
+        )
+    }
 }
 
 /// Takes the flight one step on, waiting up to `timeout_ms` for another caller's load.

@@ -5,8 +5,9 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::args::{array, bytes, hand_over, output, required, room};
-use super::cache::{cache_of, counting, factcache_t};
+use super::cache::{cache_of, factcache_t};
 use super::callback::call_host;
+use super::calls::counting;
 use super::guard::{free, guard};
 use super::record::{factcache_record_t, give, into_raw, lend};
 use super::result::{FACTCACHE_END, FACTCACHE_OK, Outcome, factcache_result_t};

@@ -35,6 +35,18 @@ mod registry;
 
 mod reader;
 
+mod disk;
+
+mod disk_entry;
+
+mod tiered;
+
+mod tiered_entry;
+
+mod redis;
+
+mod routing;
+
 mod clock;
 
 mod log_counter;
@@ -46,5 +58,6 @@ mod callback;
 mod version;
 
 mod args;
+mod calls;
 mod guard;
 mod value;

@@ -8,7 +8,7 @@ use super::cache::{cache_of, factcache_t};
 use super::callback::factcache_destructor_t;
 use super::guard::guard;
 use super::result::{FACTCACHE_OK, Outcome, factcache_result_t, ok_or_declined};
-use super::value::Value;
+use super::value::{Value, refuse_charge};
 use crate::PutOptions;
 
 /// Uses ttl_ms even if it is 0: the entry never expires, whatever the cache's default.
@@ -73,6 +73,11 @@ impl Storing {
             options,
             charge: field(given.charge, 0),
         })
+    }
+
+    /// The options of a put that reaches a tier, where an entry has no charge of its own.
+    pub(super) fn uncharged(self) -> crate::Result<PutOptions> {
+        refuse_charge(self.charge).map(|()| self.options)
     }
 
     fn put(self, cache: Option<&factcache_t>, key: &[u8], value: Value<'_>) -> Outcome {

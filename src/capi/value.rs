@@ -6,7 +6,7 @@ use std::ffi::c_void;
 use super::callback::{adopt, factcache_destructor_t};
 use super::result::{Failure, Outcome};
 use crate::record::{Charge, HostObject, Label, Source};
-use crate::{IntoValue, Record};
+use crate::{Error, IntoValue, Record};
 
 pub(super) struct Value<'a> {
     body: Body<'a>,
@@ -17,6 +17,11 @@ pub(super) struct Value<'a> {
 enum Body<'a> {
     Bytes(Cow<'a, [u8]>),
     Object { object: HostObject, charge: u64 },
+}
+
+pub(super) fn refuse_charge(charge: Option<u64>) -> crate::Result<()> {
+    let refusal = || Error::invalid_option("charge", "a disk or tiered cache works it out itself");
+    charge.map_or(Ok(()), |_| Err(refusal()))
 }
 
 impl<'a> Value<'a> {
@@ -51,6 +56,17 @@ impl<'a> Value<'a> {
         Self {
             whole_charge,
             ..self
+        }
+    }
+
+    /// What may be written to a tier. An object is destroyed: its address means nothing there.
+    pub(super) fn into_bytes(self) -> crate::Result<Cow<'a, [u8]>> {
+        refuse_charge(self.whole_charge)?;
+        match self.body {
+            Body::Bytes(bytes) => Ok(bytes),
+            Body::Object { .. } => Err(Error::Unsupported(
+                "a disk or tiered cache holds bytes, not objects".into(),
+            )),
         }
     }
 

@@ -27,7 +27,9 @@ macro_rules! c_tests {
     )*};
 }
 
-c_tests!(arguments, basics, features, forking, loads, objects, reader);
+c_tests!(
+    arguments, basics, disk, features, forking, loads, objects, reader
+);
 
 #[test]
 fn the_static_library_links() {

@@ -7,4 +7,5 @@ mod cpp;
 mod documents;
 mod install;
 mod python;
+mod redis;
 mod support;

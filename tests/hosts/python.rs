@@ -1,12 +1,19 @@
 //! The tests in tests/python: each `test_*.py` always, and each `needs_*.py` when asked.
 
+use std::process::Command;
+
 use crate::support::{project, python, run};
 
+pub fn discover(pattern: &str) -> Command {
+    let mut command = python();
+    command
+        .args(["-m", "unittest", "discover", "--pattern", pattern])
+        .current_dir(project("tests/python"));
+    command
+}
+
 fn unittest(pattern: &str) {
-    let arguments = ["-m", "unittest", "discover", "--pattern", pattern];
-    run(python()
-        .args(arguments)
-        .current_dir(project("tests/python")));
+    run(&mut discover(pattern));
 }
 
 #[test]

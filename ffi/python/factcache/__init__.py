@@ -1,12 +1,15 @@
 """A sharded LFU cache for event records.
 
 `Cache` holds bytes, `ObjectCache` holds Python objects, and `RecordReader` reads an event store
-through a cache. All may be shared by threads, and go on working after `os.fork()`.
+through a cache. `DiskCache` keeps bytes in a directory, and `TieredCache` puts memory in front of
+that or of Redis. All may be shared by threads, and all but `DiskCache` work after `os.fork()`.
 """
 
 from ._cache import Cache, ObjectCache
 from ._clock import ManualClock
 from ._decorator import CacheInfo, Memoized
+from ._disk import DiskCache
+from ._disk_types import DiskOptions, DiskStats, EntryInfo
 from ._errors import (
     ClosedError,
     CorruptError,
@@ -37,8 +40,11 @@ from ._log_counter import LogCounter, LogLfuOptions
 from ._memoize import memoize
 from ._options import Options, RemovalCause
 from ._reader import RecordReader
+from ._redis import RedisTier
 from ._registry import Registry
+from ._routing import route
 from ._stats import Size, Stats
+from ._tiered import TieredCache, TierStats
 
 __all__ = [
     "MAX_KEY_LEN",
@@ -46,6 +52,10 @@ __all__ = [
     "CacheInfo",
     "ClosedError",
     "CorruptError",
+    "DiskCache",
+    "DiskOptions",
+    "DiskStats",
+    "EntryInfo",
     "Error",
     "InUseError",
     "InternalError",
@@ -69,14 +79,18 @@ __all__ = [
     "OverLimitError",
     "PinnedFullError",
     "RecordReader",
+    "RedisTier",
     "Registry",
     "RemovalCause",
     "Size",
     "Stats",
+    "TierStats",
+    "TieredCache",
     "TooLargeError",
     "UnavailableError",
     "UnsupportedError",
     "WrongTypeError",
     "__version__",
     "memoize",
+    "route",
 ]

@@ -59,6 +59,12 @@ def choice(name: str, value: Any, names: Sequence[str], problem: Problem) -> int
     return names.index(wanted)
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, int):
+        raise wrong_type(name, "a bool", value)
+    return bool(value)
+
+
 def require_callable(name: str, value: object) -> None:
     if not callable(value):
         raise wrong_type(name, "callable", value)

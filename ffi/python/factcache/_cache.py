@@ -5,10 +5,10 @@ from ctypes import c_size_t, c_uint64
 from typing import Protocol
 
 from ._arguments import Duration, integer
-from ._decorator import Memoized, P, R_co, wrap
+from ._decorator import Memoized, P, R_co, Share, wrap
 from ._entries import V
 from ._library import quick
-from ._mapping import CacheMapping
+from ._memory import MemoryCache
 from ._options import put_options
 
 _charge = quick("charge", c_size_t, c_size_t, returns=c_uint64)
@@ -18,13 +18,13 @@ class Decorator(Protocol):
     def __call__(self, function: Callable[P, R_co], /) -> Memoized[P, R_co]: ...
 
 
-class BaseCache(CacheMapping[V]):
+class BaseCache(MemoryCache[V]):
     def memoize(self, *, ttl: Duration | None = None, typed: bool = False) -> Decorator:
         """A decorator that keeps a plain or async function's results in this cache."""
         put_options(ttl)
 
         def decorate(function: Callable[P, R_co]) -> Memoized[P, R_co]:
-            return wrap(function, self, ttl, typed, is_shared=True)
+            return wrap(function, Share(self, typed, is_shared=True), ttl)
 
         return decorate
 

@@ -1,95 +1,40 @@
-"""Opening and closing a cache, and the calls about it as a whole."""
+"""What every kind of cache has: a handle, and the Python state that belongs to it."""
 
-import sys
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future
-from ctypes import (
-    CFUNCTYPE,
-    byref,
-    c_bool,
-    c_double,
-    c_int32,
-    c_size_t,
-    c_uint64,
-    c_void_p,
-    py_object,
-)
+from ctypes import byref, c_double, c_uint64
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
-from weakref import ref
 
 from ._arguments import binary, integer
-from ._errors import ClosedError, InvalidOptionError, check
-from ._keys import NAME_PREFIX, NAME_SIZE, Name, Names
-from ._library import BYTES, Handle, blocking, quick
-from ._objects import DESTRUCTOR, TICKET_SIZE, Objects, give
-from ._options import Options, PutOptions, RemovalCause, native_options
-from ._records import Keys, fetch, key_of, value_of
+from ._calls import Calls
+from ._errors import ClosedError, check
+from ._keys import NAME_SIZE, Name, Names
+from ._library import Handle
+from ._objects import TICKET_SIZE, Objects
+from ._options import PutOptions
 from ._sizes import estimate
-from ._stats import NativeStats, Size, Stats
+from ._stats import Size
 
 if TYPE_CHECKING:
-    from typing_extensions import Self, Unpack
-
-
-class CacheHandle(Handle, free="close"):
-    pass
-
-
-_open = blocking("open", c_void_p, c_void_p)
-_set_listener = quick("options_set_removal_listener", c_void_p, c_void_p, py_object, c_void_p)
-_is_enabled = quick("is_enabled", c_void_p, returns=c_bool)
-_size = quick("size", c_void_p, c_void_p, c_void_p, c_void_p)
-_count = quick("count", c_void_p, c_void_p)
-_stats = quick("stats", c_void_p, c_void_p)
-_top = blocking("top", c_void_p, c_size_t, c_void_p)
-_top_frequency = quick("keys_frequency", c_void_p, returns=c_uint64)
-_decay = blocking("decay", c_void_p, c_void_p)
-_purge_expired = blocking("purge_expired", c_void_p, c_void_p)
-_set_max_size = blocking("set_max_size", c_void_p, c_uint64)
-_set_max_entries = blocking("set_max_entries", c_void_p, c_uint64)
-_clear = blocking("clear", c_void_p)
-peek = quick("peek", c_void_p, *BYTES, c_void_p)
-
-_CAUSES = tuple(RemovalCause)
-
-
-def _tell_listener(owner: "ref[Core]", record: int, cause: int) -> None:
-    # ctypes hands an exception to sys.unraisablehook.
-    if (cache := owner()) is not None and cache._listener is not None:
-        cache._listener(*cache._entry(record), _CAUSES[cause])
-
-
-_LISTENER = give(CFUNCTYPE(None, py_object, c_void_p, c_int32)(_tell_listener))
+    from typing_extensions import Self
 
 
 class Core:
-    """A native cache, and the Python state that belongs to it."""
+    """A native cache."""
 
     #: Whether values are any objects, and not bytes.
-    _holds_objects: ClassVar[bool]
+    _holds_objects: ClassVar[bool] = False
+    _weigher: Callable[[Any, Any], int] | None = None
+    _calls: ClassVar[Calls]
 
-    def __init__(self, **options: "Unpack[Options]") -> None:
+    def __init__(self, names: Names) -> None:
         self._handle: Handle | None = None
-        self._objects = Objects()
-        self._names = (
-            Names(object, "hashable")
-            if self._holds_objects
-            else Names(tuple, "str, bytes or a tuple")
-        )
+        self._objects, self._names = Objects(), names
         #: For each key that coroutines wait for, what wakes them.
         self._bells: dict[bytes, Future[None]] = {}
-        self._weigher = options.get("weigher")
-        self._listener = options.get("removal_listener")
-        self._max_entries = options.get("max_entries")
-        native, handle = native_options(options), CacheHandle()
-        if self._listener is not None:
-            check(_set_listener(native, _LISTENER, give(ref(self)), DESTRUCTOR))
-        check(_open(native, byref(handle)))
-        self._handle = handle
 
     def close(self) -> None:
-        """Stops the thread and frees the entries, once any calls now running have returned."""
-        self._handle = None
+        raise NotImplementedError
 
     @property
     def closed(self) -> bool:
@@ -107,71 +52,23 @@ class Core:
 
     def __repr__(self) -> str:
         try:
-            state = "disabled"
-            if self.is_enabled():
-                current, limit, _ = self.size()
-                state = f"count={self.count()} size={current}"
-                state += f" max_size={limit}" if limit < (1 << 64) - 1 else ""
-                state += f" max_entries={self._max_entries}" if self._max_entries else ""
+            state = self._state()
         except ClosedError:
             state = "closed"
         return f"<factcache.{type(self).__name__} {state}>"
 
-    def is_enabled(self) -> bool:
-        """Whether the cache has a limit, and so holds entries."""
-        enabled: bool = _is_enabled(self._handle)
-        self._require_open()
-        return enabled
-
-    def size(self) -> Size:
-        """How full the cache is."""
-        current, limit, percentage = c_uint64(), c_uint64(), c_double()
-        check(_size(self._handle, byref(current), byref(limit), byref(percentage)))
-        return Size(current.value, limit.value, percentage.value)
-
-    def count(self) -> int:
-        """The number of entries, with those that have expired but not yet been swept."""
-        return self._number(_count)
-
-    def top(self, n: int) -> list[tuple[Any, int]]:
-        """The `n` most used keys with their frequencies, highest first. It counts no access."""
-        keys, ranked = Keys(), []
-        check(_top(self._handle, min(integer("n", n), sys.maxsize), byref(keys)))
-        for data in keys:
-            is_name = data.startswith(NAME_PREFIX)
-            found = fetch(peek, self._handle, data, len(data)) if is_name else None
-            if found is not None or not is_name:
-                ranked.append((self._objects.key(found, data), _top_frequency(keys)))
-        return ranked
-
-    def stats(self) -> Stats:
-        """The cache's counters."""
-        stats = NativeStats()
-        check(_stats(self._handle, byref(stats)))
-        return stats.to_stats()
-
     def clear(self) -> None:
         """Removes every entry, pinned ones too."""
-        check(_clear(self._handle))
+        check(self._calls.clear(self._handle))
 
-    def decay(self) -> int:
-        """Halves every frequency now, and counts the entries that left."""
-        return self._number(_decay)
+    def _state(self) -> str:
+        """What `repr` shows of an open cache."""
+        raise NotImplementedError
 
-    def purge_expired(self) -> int:
-        """Removes the expired entries now, and counts them."""
-        return self._number(_purge_expired)
-
-    def set_max_size(self, max_size: int) -> None:
-        """Changes the limit in bytes, evicting what no longer fits."""
-        limit = integer("max_size", max_size, problem=InvalidOptionError)
-        check(_set_max_size(self._handle, limit))
-
-    def set_max_entries(self, max_entries: int) -> None:
-        """Changes the limit on the number of entries, evicting what no longer fits."""
-        limit = integer("max_entries", max_entries, problem=InvalidOptionError)
-        check(_set_max_entries(self._handle, limit))
-        self._max_entries = limit
+    def _size(self, function: Any) -> Size:
+        current, limit, percentage = c_uint64(), c_uint64(), c_double()
+        check(function(self._handle, byref(current), byref(limit), byref(percentage)))
+        return Size(current.value, limit.value, percentage.value)
 
     def _require_open(self) -> None:
         if self._handle is None:
@@ -182,9 +79,9 @@ class Core:
         check(function(self._handle, *arguments, byref(number)))
         return number.value
 
-    def _entry(self, record: c_void_p | int) -> tuple[Any, Any]:
-        found = value_of(record)
-        return self._objects.key(found, key_of(record)), self._objects.value(found)
+    def _key(self, found: Any, data: bytes) -> Any:
+        """The key of a converted record, as its caller would write it."""
+        return self._names.revive(self._objects.key(found, data))
 
     def _prepare(
         self, key: Hashable, name: Name | None, value: object, options: PutOptions

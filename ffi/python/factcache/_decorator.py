@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, cast
 
 from ._arguments import Duration, require_callable
-from ._entries import ABSENT
+from ._entries import ABSENT, Entries
 from ._errors import WrongTypeError
 from ._flight import Flight
-from ._mapping import CacheMapping
+from ._memory import MemoryCache
 from ._options import put_options
 
 P = ParamSpec("P")
@@ -30,7 +30,7 @@ class Memoized(Protocol[P, R_co]):
     """A function whose results are cached."""
 
     @property
-    def cache(self) -> CacheMapping[Any]: ...
+    def cache(self) -> Any: ...
     @property
     def __wrapped__(self) -> Callable[P, R_co]: ...
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
@@ -39,12 +39,37 @@ class Memoized(Protocol[P, R_co]):
     def cache_clear(self) -> None: ...
 
 
-class _Calls:
-    """One function's share of a cache. It starts each of the function's keys."""
+class Tally:
+    """One function's use of a cache: its keys, and its hits and misses."""
 
-    def __init__(self, cache: CacheMapping[Any], typed: bool, is_shared: bool) -> None:
-        self.cache, self.typed, self.is_shared = cache, typed, is_shared
+    def __init__(self, cache: Entries[Any], typed: bool) -> None:
+        self.cache, self.typed = cache, typed
+        self.look: Callable[[Any, Any], Any] = cache.get
         self.hits = self.misses = 0
+
+    def key(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Hashable:
+        raise NotImplementedError
+
+    def info(self) -> CacheInfo:
+        raise NotImplementedError
+
+    def clear(self) -> None:
+        self.hits = self.misses = 0
+
+    def count(self, ran: bool) -> bool:
+        self.misses += ran
+        self.hits += not ran
+        return ran
+
+
+class Share(Tally):
+    """One function's share of a memory cache. It starts each of the function's keys."""
+
+    cache: MemoryCache[Any]
+
+    def __init__(self, cache: MemoryCache[Any], typed: bool, is_shared: bool) -> None:
+        super().__init__(cache, typed)
+        self.is_shared = is_shared
 
     def key(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Hashable:
         key = (self, args, *kwargs.items())
@@ -53,38 +78,27 @@ class _Calls:
     def owns(self, key: Any, _value: object = None) -> bool:
         return type(key) is tuple and len(key) > 1 and key[0] is self
 
-    def count(self, ran: bool) -> bool:
-        self.misses += ran
-        self.hits += not ran
-        return ran
-
     def info(self) -> CacheInfo:
         count = sum(map(self.owns, self.cache)) if self.is_shared else len(self.cache)
         return CacheInfo(self.hits, self.misses, self.cache._max_entries, count)
 
     def clear(self) -> None:
         self.cache.remove_if(self.owns)
-        self.hits = self.misses = 0
+        super().clear()
 
 
-def wrap(
-    function: Callable[P, R_co],
-    cache: CacheMapping[Any],
-    ttl: Duration | None,
-    typed: bool,
-    is_shared: bool,
-) -> Memoized[P, R_co]:
+def wrap(function: Callable[P, R_co], calls: Tally, ttl: Duration | None) -> Memoized[P, R_co]:
     require_callable("function", function)
     if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
         raise WrongTypeError(
             "a generator cannot be memoized: only its first caller would get items"
         )
-    calls, run = _Calls(cache, typed, is_shared), cast(Any, function)
+    cache, look, run = calls.cache, calls.look, cast(Any, function)
 
     # Neither goes through get_or_load, so that recursion takes two frames a level and not four.
     def call(*args: Any, **kwargs: Any) -> Any:
         key = calls.key(args, kwargs)
-        if (value := cache.get(key, ABSENT)) is not ABSENT:
+        if (value := look(key, ABSENT)) is not ABSENT:
             calls.hits += 1
             return value
         with Flight(cache, key, put_options(ttl)) as flight:
@@ -94,7 +108,7 @@ def wrap(
 
     async def call_async(*args: Any, **kwargs: Any) -> Any:
         key = calls.key(args, kwargs)
-        if (value := cache.get(key, ABSENT)) is not ABSENT:
+        if (value := look(key, ABSENT)) is not ABSENT:
             calls.hits += 1
             return value
         with Flight(cache, key, put_options(ttl)) as flight:

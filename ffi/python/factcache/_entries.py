@@ -6,11 +6,11 @@ from ctypes import byref, c_uint64, c_void_p, py_object
 from typing import Any, Generic, TypeVar, overload
 
 from ._arguments import Duration, integer, lifetime, require_callable
-from ._core import Core, peek
+from ._core import Core
 from ._errors import OK, check
 from ._flight import Flight
 from ._keys import MAX_KEY_LEN
-from ._library import BYTES, quick
+from ._library import BYTES, Handle, quick
 from ._objects import DESTRUCTOR
 from ._options import PutOptions, put_options
 from ._records import CONVERTER, fetch
@@ -24,21 +24,18 @@ ABSENT: Any = object()
 
 # Without argument types, which would double the cost of a hit. An int is then passed in 32 bits.
 _get = quick("get_converted", returns=py_object)
-_get_versioned = quick("get_versioned", c_void_p, *BYTES, c_uint64, c_void_p)
-_take = quick("take", c_void_p, *BYTES, c_void_p)
-_put = quick("put_with", c_void_p, *BYTES, *BYTES, c_void_p)
 _put_object = quick("put_object", c_void_p, *BYTES, py_object, c_uint64, c_void_p, c_void_p)
-_contains = quick("contains", c_void_p, *BYTES)
-_remove = quick("remove", c_void_p, *BYTES)
-_pin = quick("pin", c_void_p, *BYTES)
-_unpin = quick("unpin", c_void_p, *BYTES)
-_frequency = quick("frequency", c_void_p, *BYTES, c_void_p)
-_ttl = quick("ttl", c_void_p, *BYTES, c_void_p)
-_set_ttl = quick("set_ttl", c_void_p, *BYTES, c_uint64)
 
 
 class Entries(Core, Generic[V]):
     """Gets, puts and loads."""
+
+    #: The memory cache that a get asks first. None misses.
+    _in_memory: Handle | None = None
+
+    def close(self) -> None:
+        """Stops the thread and frees the entries, once any calls now running have returned."""
+        self._in_memory = self._handle = None
 
     @overload
     def get(self, key: Hashable) -> V | None: ...
@@ -56,33 +53,32 @@ class Entries(Core, Generic[V]):
         length = len(data)
         if length > MAX_KEY_LEN:
             length = MAX_KEY_LEN + 1
-        found = _get(self._handle, data, length, CONVERTER)
+        found = _get(self._in_memory, data, length, CONVERTER)
         if type(found) is bytes:
             return found
         if found is not None and (row := found()):
             return row.value
-        self._require_open()
-        return default
+        return self._missed(key, default)
 
     def get_versioned(self, key: Hashable, version: int, default: D | None = None) -> V | D | None:
         """The key's value if it has `version`. An entry with any other, or none, is removed."""
-        return self._fetch(_get_versioned, key, default, integer("version", version))
+        return self._fetch(self._calls.get_versioned, key, default, integer("version", version))
 
     def peek(self, key: Hashable, default: D | None = None) -> V | D | None:
         """Like `get`, without counting an access."""
-        return self._fetch(peek, key, default)
+        return self._fetch(self._calls.peek, key, default)
 
     def take(self, key: Hashable, default: D | None = None) -> V | D | None:
         """Removes the key's entry, and gives its value or `default`."""
-        return self._fetch(_take, key, default)
+        return self._fetch(self._calls.take, key, default)
 
     def contains(self, key: Hashable) -> bool:
         """Whether the key has an entry, without counting an access."""
-        return self._finds(_contains, key)
+        return self._finds(self._calls.contains, key)
 
     def remove(self, key: Hashable) -> bool:
         """Removes the key's entry, and says whether it had one."""
-        return self._finds(_remove, key)
+        return self._finds(self._calls.remove, key)
 
     def put(
         self,
@@ -154,27 +150,15 @@ class Entries(Core, Generic[V]):
             value = flight.value
         return value
 
-    def frequency(self, key: Hashable) -> int | None:
-        """The entry's count under the cache's policy, or None. It counts no access."""
-        frequency = c_uint64()
-        return frequency.value if self._finds(_frequency, key, byref(frequency)) else None
-
     def ttl(self, key: Hashable) -> float | None:
         """The entry's remaining seconds: `math.inf` if it never expires, None without an entry."""
         left = c_uint64()
-        return (left.value / 1000 or math.inf) if self._finds(_ttl, key, byref(left)) else None
+        found = self._finds(self._calls.ttl, key, byref(left))
+        return (left.value / 1000 or math.inf) if found else None
 
     def set_ttl(self, key: Hashable, ttl: Duration | None) -> bool:
         """Gives the entry `ttl` from now, or no expiry if 0 or None. Says whether there is one."""
-        return self._finds(_set_ttl, key, lifetime("ttl", ttl))
-
-    def pin(self, key: Hashable) -> bool:
-        """Keeps the entry through eviction and decay, and says whether there is one."""
-        return self._finds(_pin, key)
-
-    def unpin(self, key: Hashable) -> bool:
-        """Lets the entry be evicted again, and says whether there is one."""
-        return self._finds(_unpin, key)
+        return self._finds(self._calls.set_ttl, key, lifetime("ttl", ttl))
 
     def _finds(self, function: Callable[..., int], key: Hashable, *arguments: object) -> bool:
         data = self._names.find(key)
@@ -192,7 +176,8 @@ class Entries(Core, Generic[V]):
         data, name = self._names.claim(key)
         kept, size = self._prepare(key, name, value, options)
         if size is None:
-            return check(_put(self._handle, data, len(data), kept, len(kept), byref(options))) == OK
+            put = self._calls.put
+            return check(put(self._handle, data, len(data), kept, len(kept), byref(options))) == OK
         stored = self._objects.add(kept, name), size, DESTRUCTOR
         return check(_put_object(self._handle, data, len(data), *stored, byref(options))) == OK
 
@@ -203,6 +188,15 @@ class Entries(Core, Generic[V]):
         require_callable("loader", loader)
         if ttl is not None:
             lifetime("ttl", ttl)
+        return self._first_look(key, version)
+
+    def _missed(self, key: Hashable, default: Any) -> Any:
+        """The rest of a get that memory did not answer."""
+        self._require_open()
+        return default
+
+    def _first_look(self, key: Hashable, version: int | None = None) -> Any:
+        """The get that comes before a flight."""
         if version is None:
             return self.get(key, ABSENT)
         return self.get_versioned(key, version, ABSENT)

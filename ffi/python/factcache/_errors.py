@@ -135,6 +135,11 @@ def check(result: int) -> int:
     return result
 
 
+def exception_of(result: int) -> Error | None:
+    """What `check` would raise."""
+    return _last_exception(result) if result < 0 else None
+
+
 def _last_exception(code: int) -> Error:
     message, errno = _last_error().decode(errors="replace"), _last_errno()
     kind = _BY_CODE.get(code, Error)

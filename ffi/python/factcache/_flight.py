@@ -17,12 +17,9 @@ from ._objects import DESTRUCTOR
 from ._options import PutOptions
 from ._records import release, value_of
 
-_begin = quick("flight_begin", c_void_p, *BYTES, c_void_p, c_void_p, c_void_p)
-_poll = quick("flight_poll", c_void_p, c_uint64, c_void_p)
 _wait = blocking("flight_poll", c_void_p, c_uint64, c_void_p)
 _load = quick("flight_load", c_void_p, returns=c_void_p)
 _failure = quick("flight_failure", c_void_p, returns=c_void_p)
-_free = quick("flight_free", c_void_p, returns=None)
 _set_bytes = quick("load_set_bytes", c_void_p, *BYTES)
 _set_object = quick("load_set_object", c_void_p, py_object, c_uint64, c_void_p)
 _set_options = quick("load_set_options", c_void_p, c_void_p)
@@ -48,7 +45,7 @@ class Flight:
     def __init__(self, cache: Core, key: Hashable, options: PutOptions) -> None:
         self._cache, self._key, self._options = cache, key, options
         self._data, self._name = cache._names.claim(key)
-        self._flight = c_void_p()
+        self._flight, self._poll = c_void_p(), cache._calls.flight_poll
         self._is_our_turn = False
 
     def __enter__(self) -> "Flight":
@@ -63,9 +60,9 @@ class Flight:
                 load = _load(self._flight)
                 _set_object(load, self._cache._objects.add(error), 0, DESTRUCTOR)
                 _fail(load, b"it raised an exception")
-                _poll(self._flight, 0, byref(c_void_p()))
+                self._poll(self._flight, 0, byref(c_void_p()))
         finally:
-            _free(self._flight)
+            self._cache._calls.flight_free(self._flight)
             self._flight.value = self._handle = None
             if bell := self._cache._bells.pop(self._data, None):
                 bell.set_result(None)
@@ -88,9 +85,9 @@ class Flight:
             new.set_running_or_notify_cancel()
             bell = self._cache._bells.setdefault(self._data, new)
             # The load may have ended before the bell was hung up.
-            if (outcome := self._step(_poll, 0)) == PENDING:
+            if (outcome := self._step(self._poll, 0)) == PENDING:
                 await asyncio.wrap_future(bell)
-                outcome = self._step(_poll, 0)
+                outcome = self._step(self._poll, 0)
         return outcome == MISS
 
     def finish(self, value: object) -> None:
@@ -103,14 +100,15 @@ class Flight:
             check(_set_object(load, self._cache._objects.add(value, self._name), size, DESTRUCTOR))
         check(_set_options(load, byref(self._options)))
         self._end_turn()
-        self._step(_poll, 0)
+        self._step(self._poll, 0)
 
     def _begin(self, caller: object) -> int:
         self._caller, self._parent = caller, _running.get(caller)
         parent = self._parent._flight if self._parent else None
         key, options = (self._data, len(self._data)), byref(self._options)
-        check(_begin(self._handle, *key, options, parent, byref(self._flight)))
-        return self._step(_poll, 0)
+        begin = self._cache._calls.flight_begin
+        check(begin(self._handle, *key, options, parent, byref(self._flight)))
+        return self._step(self._poll, 0)
 
     def _step(self, poll: Any, timeout_ms: int) -> int:
         record, objects = c_void_p(), self._cache._objects

@@ -51,6 +51,10 @@ class Names:
         name = self._lookup(key) or self._add(key)
         return name.data, name
 
+    def revive(self, key: Hashable) -> Hashable:
+        """The key that a stored one stands for. A name's entry knows that already."""
+        return key
+
     def _lookup(self, key: Hashable) -> Name | None:
         if not isinstance(key, self._kind):
             raise wrong_type("key", self._wanted, key)

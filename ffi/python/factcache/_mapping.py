@@ -1,8 +1,7 @@
 """The calls about many entries, and the mapping protocol."""
 
-import struct
+from abc import abstractmethod
 from collections.abc import (
-    Callable,
     Hashable,
     ItemsView,
     Iterable,
@@ -11,51 +10,25 @@ from collections.abc import (
     MutableMapping,
     ValuesView,
 )
-from ctypes import CFUNCTYPE, byref, c_bool, c_char_p, c_size_t, c_void_p, py_object
 from typing import Any, overload
 
-from ._arguments import Duration, require_callable, text_or_binary, wrong_type
+from ._arguments import Duration, text_or_binary, wrong_type
 from ._entries import ABSENT, D, Entries, V
-from ._errors import END, Error, check
-from ._keys import NAME_PREFIX
-from ._library import BYTES, Handle, blocking, quick
-from ._objects import give
-from ._records import CONVERTER, release
+from ._errors import Error
 
 
-class _Walk(Handle, free="entries_free"):
-    pass
-
-
-_get_many = quick("get_many_converted", c_void_p, *BYTES, c_char_p, c_size_t, c_void_p, py_object)
-_entries = quick("entries", c_void_p, c_void_p)
-_entries_next = quick("entries_next", c_void_p, c_void_p)
-_remove_prefix = blocking("remove_prefix", c_void_p, *BYTES, c_void_p)
-_remove_if = quick("remove_if", c_void_p, c_void_p, py_object, c_void_p)
-_retain = quick("record_retain", c_void_p, returns=c_void_p)
-
-# `_PREDICATE(addresses, record)`. Like the destructor, it runs no bytecode.
-_PREDICATE = give(CFUNCTYPE(c_bool, py_object, c_void_p)(set.__contains__))
-
-
-class CacheMapping(Entries[V], MutableMapping[Any, V]):
-    """A cache as a mapping. Iteration is safe beside changes, and counts no access."""
+class Keyed(Entries[V]):
+    """The calls and the subscripts that need no list of the keys."""
 
     @overload
     def get_many(self, keys: Iterable[Hashable]) -> list[V | None]: ...
     @overload
     def get_many(self, keys: Iterable[Hashable], default: D) -> list[V | D]: ...
     def get_many(self, keys: Iterable[Any], default: Any = None) -> list[Any]:
-        """What `get` gives for each key, in order, but several times faster."""
+        """What `get` gives for each key, in order. A memory cache does it several times faster."""
         if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
             raise wrong_type("keys", "a collection of keys", keys)
-        keys = list(keys)
-        values = [default] * len(keys)
-        data, lengths = self._pack(keys)
-        check(_get_many(self._handle, data, len(data), lengths, len(keys), CONVERTER, values))
-        if self._objects.rows:
-            return [self._objects.value(found, default) for found in values]
-        return values
+        return self._get_many(list(keys), default)
 
     def put_many(
         self, pairs: Mapping[Any, V] | Iterable[tuple[Hashable, V]], ttl: Duration | None = None
@@ -70,35 +43,10 @@ class CacheMapping(Entries[V], MutableMapping[Any, V]):
         if refusal:
             raise refusal
 
-    def entries(self) -> Iterator[tuple[Any, V]]:
-        """The keys and values, in no useful order. A key that stays throughout is met once."""
-        for record in self._records():
-            yield self._entry(record)
-
     def remove_prefix(self, prefix: str | bytes) -> int:
         """Removes the entries whose keys start with `prefix`, and counts them."""
         data = text_or_binary("prefix", prefix)
-        if data and NAME_PREFIX.startswith(data):
-            return self.remove_if(lambda key, _: isinstance(key, bytes) and key.startswith(data))
-        return self._number(_remove_prefix, data, len(data))
-
-    def remove_if(self, predicate: Callable[[Any, V], object]) -> int:
-        """Removes the entries for which `predicate(key, value)` holds, and counts them.
-
-        An entry that is replaced after it was judged stays. If the predicate raises, all stay.
-        """
-        require_callable("predicate", predicate)
-        # Judged first, so that the predicate does not run in a callback, which cannot raise.
-        # Each record is held until the end, so no other can come to have its address.
-        doomed: set[int] = set()
-        try:
-            for record in self._records():
-                if predicate(*self._entry(record)):
-                    doomed.add(_retain(record))
-            return self._number(_remove_if, _PREDICATE, doomed)
-        finally:
-            for address in doomed:
-                release(address)
+        return self._number(self._calls.remove_prefix, data, len(data))
 
     def __getitem__(self, key: Hashable) -> V:
         return _required(key, self.get(key, ABSENT))
@@ -113,27 +61,8 @@ class CacheMapping(Entries[V], MutableMapping[Any, V]):
     def __contains__(self, key: object) -> bool:
         return self.contains(key)
 
-    def __iter__(self) -> Iterator[Any]:
-        return (key for key, _ in self.entries())
-
-    def __len__(self) -> int:
-        return self.count() if self.is_enabled() else 0
-
-    def items(self) -> ItemsView[Any, V]:
-        return _Items(self)
-
-    def values(self) -> ValuesView[V]:
-        return _Values(self)
-
     def pop(self, key: Hashable, default: Any = ABSENT) -> Any:
         return _required(key, self.take(key, default))
-
-    def popitem(self) -> tuple[Any, V]:
-        for key in self:
-            value: Any = self.take(key, ABSENT)
-            if value is not ABSENT:
-                return key, value
-        raise KeyError("the cache is empty")
 
     def setdefault(self, key: Hashable, default: Any = None) -> Any:
         while (value := self.get(key, ABSENT)) is ABSENT:
@@ -141,34 +70,34 @@ class CacheMapping(Entries[V], MutableMapping[Any, V]):
                 return default
         return value
 
-    def _pack(self, keys: list[Any]) -> tuple[bytes, bytes | None]:
-        """The keys end to end and their lengths, or with NULs between them, which is faster."""
-        try:
-            if keys and type(keys[0]) is str and "\0" not in "".join(keys):
-                return "\0".join(keys).encode(), None
-        except (TypeError, UnicodeEncodeError):
-            pass
-        if set(map(type, keys)) != {bytes}:
-            keys = list(map(self._names.find, keys))
-        return b"".join(keys), struct.pack(f"{len(keys)}N", *map(len, keys))
+    def is_enabled(self) -> bool:
+        """Whether the cache holds entries."""
+        self._require_open()
+        return True
 
-    def _records(self) -> Iterator[c_void_p]:
-        """Lends each record until the next."""
-        walk = _Walk()
-        try:
-            check(_entries(self._handle, byref(walk)))
-            while True:
-                self._require_open()
-                record = c_void_p()
-                try:
-                    if check(_entries_next(walk, byref(record))) == END:
-                        return
-                    yield record
-                finally:
-                    release(record)
-        finally:
-            # It keeps the cache open, and a traceback would keep it.
-            del walk
+    def _get_many(self, keys: list[Any], default: Any) -> list[Any]:
+        self._require_open()
+        return [self.get(key, default) for key in keys]
+
+
+class CacheMapping(Keyed[V], MutableMapping[Any, V]):
+    """A cache as a mapping. Iteration is safe beside changes, and counts no access."""
+
+    @abstractmethod
+    def entries(self) -> Iterator[tuple[Any, V]]: ...
+
+    def items(self) -> ItemsView[Any, V]:
+        return _Items(self)
+
+    def values(self) -> ValuesView[V]:
+        return _Values(self)
+
+    def popitem(self) -> tuple[Any, V]:
+        for key in self:
+            value: Any = self.take(key, ABSENT)
+            if value is not ABSENT:
+                return key, value
+        raise KeyError("the cache is empty")
 
 
 def _required(key: Hashable, value: V) -> V:

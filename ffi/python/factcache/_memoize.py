@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from ._arguments import Duration
 from ._cache import Decorator, ObjectCache
-from ._decorator import Memoized, P, R_co, wrap
+from ._decorator import Memoized, P, R_co, Share, wrap
 from ._options import Options, native_options, put_options
 
 if TYPE_CHECKING:
@@ -40,6 +40,6 @@ def memoize(
     put_options(ttl)
 
     def decorate(function: Callable[P, R_co]) -> Memoized[P, R_co]:
-        return wrap(function, ObjectCache(**options), ttl, typed, is_shared=False)
+        return wrap(function, Share(ObjectCache(**options), typed, is_shared=False), ttl)
 
     return decorate if function is None else decorate(function)

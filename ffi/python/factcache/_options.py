@@ -1,11 +1,12 @@
 """The options of a cache, and of a single put."""
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from ctypes import Structure, c_int32, c_size_t, c_uint32, c_uint64, c_void_p, sizeof
 from typing import Any, TypedDict
 
 from ._arguments import (
+    MAX_U64,
     Duration,
     choice,
     integer,
@@ -91,6 +92,7 @@ _SETTERS = {
 
 def native_options(options: Options) -> OptionsHandle:
     """Checks the options, and sets all but the weigher and the listener."""
+    require_known(options, Options)
     handle: OptionsHandle = _new()
     for name, value in options.items():
         for setter, *arguments in _settings(name, value):
@@ -98,19 +100,30 @@ def native_options(options: Options) -> OptionsHandle:
     return handle
 
 
+def require_known(names: Iterable[str], options: type) -> None:
+    for name in names:
+        if name not in options.__annotations__:
+            known = ", ".join(options.__annotations__)
+            raise WrongTypeError(f"unknown option {name!r}: the options are {known}")
+
+
+def number_option(name: str, value: object) -> int:
+    """A count, or a time in milliseconds. None is the library's `FACTCACHE_UNSET`."""
+    if value is None:
+        return MAX_U64
+    if name == "default_ttl":
+        return lifetime(name, value, InvalidOptionError)
+    if name.endswith("_interval") or name in ("timeout", "heartbeat"):
+        return milliseconds(name, value, InvalidOptionError)
+    return integer(name, value, problem=InvalidOptionError)
+
+
 def _settings(name: str, value: Any) -> list[tuple[Any, ...]]:
-    if name not in Options.__annotations__:
-        known = ", ".join(Options.__annotations__)
-        raise WrongTypeError(f"unknown option {name!r}: the options are {known}")
     match name:
         case "decay_interval" if value is None:
             return [("no_decay",)]
         case _ if value is None:
             return []
-        case "decay_interval" | "expiry_interval":
-            return [(name, milliseconds(name, value, InvalidOptionError))]
-        case "default_ttl":
-            return [(name, lifetime(name, value, InvalidOptionError))]
         case "policy" if isinstance(value, LogLfuOptions):
             numbers = [(n, getattr(value, n)) for n in ("log_factor", "decay_time", "samples")]
             return [(name, POLICIES.index("log-lfu")), ("curve", curve_code(value)), *numbers]
@@ -124,7 +137,7 @@ def _settings(name: str, value: Any) -> list[tuple[Any, ...]]:
             require_callable(name, value)
             return []
         case _:
-            return [(name, integer(name, value, problem=InvalidOptionError))]
+            return [(name, number_option(name, value))]
 
 
 _PUT_TTL, _PUT_VERSION, _PUT_PINNED, _PUT_IF_ABSENT = 1, 2, 4, 8

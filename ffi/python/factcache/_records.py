@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Iterator
-from ctypes import Structure, byref, c_size_t, c_void_p, py_object, sizeof, string_at
+from ctypes import Structure, byref, c_size_t, c_uint64, c_void_p, py_object, sizeof, string_at
 from typing import Any
 
 from ._errors import END, check
@@ -43,7 +43,12 @@ class Keys(Handle, free="keys_free"):
         while check(_keys_next(self, byref(key), byref(length))) != END:
             yield string_at(key, length.value)
 
+    def frequency(self) -> int:
+        """That of the key that a top list gave last."""
+        return int(_keys_frequency(self))
 
+
+_keys_frequency = quick("keys_frequency", c_void_p, returns=c_uint64)
 _convert = quick("record_convert", c_void_p, c_void_p, returns=py_object)
 _key = quick("record_key", c_void_p, c_void_p, returns=c_void_p)
 _keys_next = quick("keys_next", c_void_p, c_void_p, c_void_p)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from ctypes import Structure, byref, c_char_p, c_double, c_size_t, c_uint64, c_void_p, sizeof
 from dataclasses import dataclass, fields
@@ -82,6 +83,18 @@ class NativeStats(Structure):
     def to_stats(self) -> Stats:
         removals = {cause: getattr(self, cause.value) for cause in RemovalCause}
         return Stats(**{name: getattr(self, name) for name in _FIGURES}, removals=removals)
+
+
+def figures(count: int) -> Any:
+    """A struct of `struct_size` and an array of `count` integers, `numbers`."""
+    kind = _figures_type(count)
+    return kind(sizeof(kind))
+
+
+@functools.cache
+def _figures_type(count: int) -> type[Structure]:
+    members = ("struct_size", c_size_t), ("numbers", c_uint64 * count)
+    return type("Figures", (Structure,), {"_fields_": members})
 
 
 def text_from(function: Callable[..., int], *arguments: object) -> str:

@@ -2,34 +2,27 @@
 
 use once_cell::race::OnceBox;
 
-use crate::tier::gates::{Gates, Pass};
+use crate::tier::gates::Gates;
 use crate::tier::per_process::PerProcess;
-use crate::{BoxError, Cache, PutOptions, Record, Result};
+use crate::{Cache, Result};
 
 /// Empty until the first load, so that a cache that makes none pays nothing.
 #[derive(Default)]
 pub(super) struct Loads(OnceBox<Running>);
 
-struct Running {
+pub(super) struct Running {
     /// A cache too small for any entry: it only lets callers share a load, and finds cycles.
-    shared: Cache<[u8]>,
-    gates: PerProcess<Gates>,
+    pub shared: Cache<[u8]>,
+    pub gates: PerProcess<Gates>,
 }
 
 impl Loads {
-    /// Runs `load`, or waits for the caller who is running one for this key.
-    pub fn share<T: AsRef<[u8]>>(
-        &self,
-        key: &[u8],
-        version: Option<u64>,
-        load: impl FnOnce(&Pass<'_>) -> Result<(T, PutOptions), BoxError>,
-    ) -> Result<Record<[u8]>> {
-        let running = self.0.get_or_try_init(|| -> Result<_> {
+    pub fn running(&self) -> Result<&Running> {
+        self.0.get_or_try_init(|| {
             let shared = Cache::builder().max_size(1).no_decay().build()?;
             let gates = PerProcess::default();
             Ok(Box::new(Running { shared, gates }))
-        })?;
-        (running.shared).load(key, version, || load(&running.gates.get().enter(key)))
+        })
     }
 
     /// Makes a change to `key`. Loads from before it store nothing, and gain no callers after it.

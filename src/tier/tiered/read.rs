@@ -9,7 +9,7 @@ use crate::tier::gates::Pass;
 use crate::tier::values::{Loaded, lifetime, record};
 use crate::{BoxError, Lookup, MAX_KEY_LEN, PutOptions, Record, Result, TierEntry};
 
-type Value<T> = Loaded<Cow<'static, [u8]>, T>;
+type Answer<T> = (Loaded<Cow<'static, [u8]>, T>, PutOptions);
 
 impl TieredCache {
     /// The key's record, from memory or else from the tier. A failing tier is counted, and misses.
@@ -71,38 +71,88 @@ impl TieredCache {
         options: PutOptions,
         loader: impl FnOnce() -> Result<T, BoxError>,
     ) -> Result<Record<[u8]>> {
-        let key = key.as_ref();
-        self.memory().load(key, options.version, || {
-            let loaded = self.load(key, options, loader);
-            if self.front.is_suspended() {
-                self.memory.remove(key);
-            }
-            loaded
+        let loader = || Ok((loader()?, options));
+        self.load_with(key.as_ref(), options, loader)
+    }
+
+    /// The general load, whose loader also says how its value is to be stored. Of `asked`, the
+    /// version and the pin apply to what the tier has.
+    #[inline]
+    pub(crate) fn load_with<T: AsRef<[u8]>>(
+        &self,
+        key: &[u8],
+        asked: PutOptions,
+        loader: impl FnOnce() -> Result<(T, PutOptions), BoxError>,
+    ) -> Result<Record<[u8]>> {
+        // Every change ends in memory, which then declines to store what this gives it.
+        self.memory().load(key, asked.version, || {
+            let pass = self.front.gates().enter(key);
+            let answer = match self.ask_tier(&pass, asked) {
+                Ok(found) => Ok(found),
+                Err(lease) => loader().map(|made| self.keep_loaded(&pass, made, lease)),
+            };
+            self.forget_if_suspended(key);
+            answer
         })
     }
 
-    /// The loader that memory runs. Every change ends in memory, which then declines to store this.
-    fn load<T: AsRef<[u8]>>(
+    /// The same in steps, for a caller whose miss in memory has been counted. A poll may wait for the tier.
+    pub(crate) async fn load_missing_async<T: AsRef<[u8]>>(
         &self,
         key: &[u8],
-        options: PutOptions,
-        loader: impl FnOnce() -> Result<T, BoxError>,
-    ) -> Result<(Value<T>, PutOptions), BoxError> {
-        let (pass, asked) = (self.front.gates().enter(key), self.clock.now());
-        let found = self.back.look_up(&pass, options.version);
-        if let Ok(Lookup::Found(entry)) = found {
-            // What ran out on the way expires at once.
-            let ttl = self.left(&entry, asked).unwrap_or(Duration::from_nanos(1));
-            let version = entry.version;
-            let options = PutOptions { version, ..options }.ttl(ttl);
-            return Ok((Loaded::Found(entry.value), options));
+        asked: PutOptions,
+        loader: impl Future<Output = Result<(T, PutOptions), BoxError>>,
+    ) -> Result<Record<[u8]>> {
+        let load = async {
+            let pass = self.front.gates().enter(key);
+            let lease = match self.ask_tier(&pass, asked) {
+                Ok(found) => {
+                    self.forget_if_suspended(key);
+                    return Ok(found);
+                }
+                Err(lease) => lease,
+            };
+            let answer = (loader.await).map(|made| self.keep_loaded(&pass, made, lease));
+            self.forget_if_suspended(key);
+            answer
+        };
+        (self.memory().load_missing_async(key, asked.version, load)).await
+    }
+
+    /// The tier's entry, or else its lease. A tier that has just failed gives none, and is not
+    /// waited for again.
+    fn ask_tier<T>(&self, pass: &Pass<'_>, options: PutOptions) -> Result<Answer<T>, Option<u64>> {
+        let asked = self.clock.now();
+        match self.back.look_up(pass, options.version).or(Err(None))? {
+            Lookup::Found(entry) => {
+                // What ran out on the way expires at once.
+                let ttl = self.left(&entry, asked).unwrap_or(Duration::from_nanos(1));
+                let version = entry.version;
+                let options = PutOptions { version, ..options }.ttl(ttl);
+                Ok((Loaded::Found(entry.value), options))
+            }
+            Lookup::Missing(lease) => Err(Some(lease)),
         }
-        let (value, options) = (loader()?, self.resolve(options));
-        // A tier that has just failed is not waited for again.
-        if let Ok(Lookup::Missing(lease)) = found {
-            self.write_back(&pass, value.as_ref(), options, lease);
+    }
+
+    fn keep_loaded<T: AsRef<[u8]>>(
+        &self,
+        pass: &Pass<'_>,
+        (value, options): (T, PutOptions),
+        lease: Option<u64>,
+    ) -> Answer<T> {
+        let options = self.resolve(options);
+        if let Some(lease) = lease {
+            self.write_back(pass, value.as_ref(), options, lease);
         }
-        Ok((Loaded::Made(value), options))
+        (Loaded::Made(value), options)
+    }
+
+    /// The removal keeps a running load's value out of memory.
+    fn forget_if_suspended(&self, key: &[u8]) {
+        if self.front.is_suspended() {
+            self.memory.remove(key);
+        }
     }
 
     fn write_back(&self, pass: &Pass<'_>, value: &[u8], options: PutOptions, lease: u64) {
@@ -118,7 +168,7 @@ impl TieredCache {
     }
 
     #[inline(never)]
-    fn promote(&self, key: &[u8], version: Option<u64>) -> Option<Record<[u8]>> {
+    pub(crate) fn promote(&self, key: &[u8], version: Option<u64>) -> Option<Record<[u8]>> {
         let (pass, asked) = (self.enter_if_valid(key)?, self.clock.now());
         let entry = self.back.get(&pass, version).ok()??;
         let promoted = pass.turn_if_untouched().and_then(|turn| {

@@ -1,5 +1,6 @@
 //! The public handle, and the calls about the cache as a whole.
 
+mod load;
 mod read;
 mod write;
 

@@ -9,8 +9,8 @@ use crate::tier::disk::format::names::Digest;
 use crate::tier::disk::format::{Timestamp, time_left};
 use crate::tier::disk::index::Entry;
 use crate::tier::disk::store::Lookup;
-use crate::tier::values::{Loaded, record};
-use crate::{BoxError, Error, PutOptions, Record, Result};
+use crate::tier::values::record;
+use crate::{Record, Result};
 
 pub(super) fn to_record(head: &Head<'_>, value: &[u8]) -> Record<[u8]> {
     record(head.key, head.version, value)
@@ -59,49 +59,5 @@ impl DiskCache {
     fn look<T>(&self, key: &[u8], look: impl FnOnce(&Entry, Timestamp) -> T) -> Result<Option<T>> {
         let (digest, now) = (Digest::of(key), self.store().now());
         (self.store()).with_index(|index| index.live(&digest, key, now).map(|e| look(e, now)))
-    }
-
-    /// The key's record, from disk or else from `loader`, as [`Cache::get_or_load`] gives it.
-    ///
-    /// A file that cannot be read or written is only counted: the loader's value is returned.
-    ///
-    /// [`Cache::get_or_load`]: crate::Cache::get_or_load
-    pub fn get_or_load<T: AsRef<[u8]>>(
-        &self,
-        key: impl AsRef<[u8]>,
-        loader: impl FnOnce() -> Result<T, BoxError>,
-    ) -> Result<Record<[u8]>> {
-        self.get_or_load_with(key, PutOptions::new(), loader)
-    }
-
-    /// Like [`get_or_load`](Self::get_or_load), and stores with `options`. If they name a version,
-    /// an entry or a running load with any other does not count.
-    pub fn get_or_load_with<T: AsRef<[u8]>>(
-        &self,
-        key: impl AsRef<[u8]>,
-        mut options: PutOptions,
-        loader: impl FnOnce() -> Result<T, BoxError>,
-    ) -> Result<Record<[u8]>> {
-        let key = key.as_ref();
-        super::write::check(key, &[], options)?;
-        let read = |lookup| match self.store().read(key, lookup, to_record) {
-            Err(Error::Io { .. }) => Ok(None),
-            found => found,
-        };
-        if let Some(record) = read(Lookup::Get(options.version))? {
-            return Ok(record);
-        }
-        self.0.loads.share(key, options.version, |pass| {
-            // Another caller's load may have ended since the miss.
-            if let Some(record) = read(Lookup::Peek(options.version))? {
-                options.version = Record::version(&record);
-                return Ok((Loaded::Found(record), options));
-            }
-            let value = loader()?;
-            options.if_absent = options.version.is_none();
-            let put = self.describe(key, value.as_ref(), &[], options);
-            let _served_anyway = self.store().put(&put, || pass.is_unchanged());
-            Ok((Loaded::Made(value), options))
-        })
     }
 }

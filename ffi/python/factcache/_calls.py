@@ -1,0 +1,29 @@
+"""The library's functions that every kind of cache has."""
+
+from collections.abc import Callable
+from ctypes import c_uint64, c_void_p
+from typing import Any
+
+from ._library import BYTES, blocking
+
+
+class Calls:
+    """Those whose names start with `prefix`. `declare` is `quick`, or `blocking` if they do I/O."""
+
+    def __init__(self, prefix: str, declare: Callable[..., Callable[..., Any]]) -> None:
+        def keyed(name: str, *arguments: Any) -> Callable[..., Any]:
+            return declare(prefix + name, c_void_p, *BYTES, *arguments)
+
+        self.get_versioned = keyed("get_versioned", c_uint64, c_void_p)
+        self.peek = keyed("peek", c_void_p)
+        self.take = keyed("take", c_void_p)
+        self.put = keyed("put_with", *BYTES, c_void_p)
+        self.contains = keyed("contains")
+        self.remove = keyed("remove")
+        self.ttl = keyed("ttl", c_void_p)
+        self.set_ttl = keyed("set_ttl", c_uint64)
+        self.flight_begin = keyed("flight_begin", c_void_p, c_void_p, c_void_p)
+        self.flight_poll = declare("flight_poll", c_void_p, c_uint64, c_void_p)
+        self.flight_free = declare("flight_free", c_void_p, returns=None)
+        self.remove_prefix = blocking(prefix + "remove_prefix", c_void_p, *BYTES, c_void_p)
+        self.clear = blocking(prefix + "clear", c_void_p)

@@ -1,0 +1,205 @@
+"""The disk cache."""
+
+import os
+import sys
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from ctypes import byref, c_char_p, c_size_t, c_uint64, c_void_p
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _arguments
+from ._arguments import (
+    MAX_U64,
+    Duration,
+    StrPath,
+    binary,
+    integer,
+    require_callable,
+    text_or_binary,
+)
+from ._calls import Calls
+from ._disk_types import DISK_STATS_LEN, DiskOptions, DiskStats, EntryInfo, NativeDiskOptions
+from ._entries import ABSENT
+from ._errors import IoError, UnavailableError, check
+from ._lasting import Lasting
+from ._library import BYTES, Handle, blocking
+from ._mapping import CacheMapping
+from ._options import PutOptions, put_options
+from ._records import Keys
+from ._stats import Size, figures
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Disk(Handle, free="disk_close"):
+    pass
+
+
+_open = blocking("disk_open", c_char_p, c_void_p, c_void_p)
+_get = blocking("disk_get", c_void_p, *BYTES, c_void_p)
+_put = blocking("disk_put_with_metadata", c_void_p, *BYTES, *BYTES, *BYTES, c_void_p)
+_info = blocking("disk_info", c_void_p, *BYTES, c_void_p, c_void_p)
+_frequency = blocking("disk_frequency", c_void_p, *BYTES, c_void_p)
+_size = blocking("disk_size", c_void_p, c_void_p, c_void_p, c_void_p)
+_count = blocking("disk_count", c_void_p, c_void_p)
+_top = blocking("disk_top", c_void_p, c_size_t, c_void_p)
+_keys = blocking("disk_keys", c_void_p, c_void_p)
+_stats = blocking("disk_stats", c_void_p, c_void_p)
+_decay = blocking("disk_decay", c_void_p, c_void_p)
+_purge_expired = blocking("disk_purge_expired", c_void_p, c_void_p)
+_save = blocking("disk_save", c_void_p)
+
+
+class DiskCache(Lasting, CacheMapping[bytes]):
+    """A persistent cache of bytes in the directory `path`. `DiskOptions` lists its keywords.
+
+    Keys are str, bytes, or tuples of those, numbers and None. It belongs to the process that
+    opened it: in a forked child, calls raise `UnavailableError`.
+    """
+
+    _calls = Calls("disk_", blocking)
+    _shutdown = blocking("disk_shutdown", c_void_p)
+
+    def __init__(self, path: StrPath, **options: "Unpack[DiskOptions]") -> None:
+        super().__init__()
+        directory, handle = _arguments.path("path", path), _Disk()
+        self._path = Path(os.fsdecode(directory))
+        check(_open(directory, byref(NativeDiskOptions(options)), byref(handle)))
+        self._handle = handle
+
+    @property
+    def path(self) -> Path:
+        """The directory, as it was given."""
+        return self._path
+
+    def put(
+        self,
+        key: Hashable,
+        value: bytes,
+        ttl: Duration | None = None,
+        *,
+        version: int | None = None,
+        pinned: bool = False,
+        charge: int | None = None,
+        metadata: str | bytes = b"",
+    ) -> bool:
+        """As `Cache.put`, without pins and charges. `info` gives `metadata` back."""
+        return self._write(key, value, metadata, put_options(ttl, version, pinned, False, charge))
+
+    def put_if_absent(
+        self,
+        key: Hashable,
+        value: bytes,
+        ttl: Duration | None = None,
+        *,
+        version: int | None = None,
+        pinned: bool = False,
+        charge: int | None = None,
+        metadata: str | bytes = b"",
+    ) -> bool:
+        """Like `put`, but the key's entry stays if it has one."""
+        return self._write(key, value, metadata, put_options(ttl, version, pinned, True, charge))
+
+    def info(self, key: Hashable) -> EntryInfo | None:
+        """The entry's length, times, version and metadata, without reading its value."""
+        header = figures(5)
+        metadata = self._fetch(_info, key, None, byref(header))
+        if metadata is None:
+            return None
+        length, inserted, expires, has_version, version = header.numbers
+        return EntryInfo(
+            len=length,
+            inserted=inserted / 1000,
+            expires=expires / 1000 or None,
+            version=version if has_version else None,
+            metadata=metadata,
+        )
+
+    def frequency(self, key: Hashable) -> int | None:
+        """The entry's access count, or None. It counts no access."""
+        frequency = c_uint64()
+        return frequency.value if self._finds(_frequency, key, byref(frequency)) else None
+
+    def size(self) -> Size:
+        """The space that the entries take, in bytes of whole filesystem blocks."""
+        return self._size(_size)
+
+    def count(self) -> int:
+        """The number of entries, with those that have expired but are not yet deleted."""
+        return self._number(_count)
+
+    def top(self, n: int) -> list[tuple[Any, int]]:
+        """The `n` most used keys with their frequencies, highest first."""
+        keys = Keys()
+        check(_top(self._handle, min(integer("n", n), sys.maxsize), byref(keys)))
+        return [(self._key(None, data), keys.frequency()) for data in keys]
+
+    def stats(self) -> DiskStats:
+        """The cache's counters."""
+        stats = figures(DISK_STATS_LEN)
+        check(_stats(self._handle, byref(stats)))
+        return DiskStats(*stats.numbers)
+
+    def decay(self) -> int:
+        """Halves every frequency now. It counts the entries that left, which on disk is 0."""
+        return self._number(_decay)
+
+    def purge_expired(self) -> int:
+        """Deletes the expired entries now, and counts them."""
+        return self._number(_purge_expired)
+
+    def save(self) -> None:
+        """Saves the changed access counts now. Entries need no saving."""
+        check(_save(self._handle))
+
+    def entries(self) -> Iterator[tuple[Any, bytes]]:
+        """The keys and values, in no useful order. It reads every file."""
+        for key in self:
+            if (value := self.peek(key)) is not None:
+                yield key, value
+
+    def remove_if(self, predicate: Callable[[Any, bytes], object]) -> int:
+        """Removes the keys for which `predicate(key, value)` holds, and counts them.
+
+        A key that is put again after it was judged goes too. If the predicate raises, all stay.
+        """
+        require_callable("predicate", predicate)
+        doomed = [key for key, value in self.entries() if predicate(key, value)]
+        return sum(map(self.remove, doomed))
+
+    def __iter__(self) -> Iterator[Any]:
+        keys = Keys()
+        check(_keys(self._handle, byref(keys)))
+        return (self._key(None, data) for data in keys)
+
+    def __len__(self) -> int:
+        return self.count()
+
+    def _write(self, key: Hashable, value: object, metadata: object, options: PutOptions) -> bool:
+        data, extra = binary("value", value), text_or_binary("metadata", metadata)
+        return self._finds(_put, key, data, len(data), extra, len(extra), byref(options))
+
+    def _missed(self, key: Hashable, default: Any) -> Any:
+        return self._fetch(_get, key, default)
+
+    def _first_look(self, key: Hashable, version: int | None = None) -> Any:
+        try:
+            return super()._first_look(key, version)
+        except IoError:
+            # It is counted, and the loader can still answer.
+            return ABSENT
+
+    def _listed_keys(self) -> Iterable[Any]:
+        return self
+
+    def _before_exit(self) -> None:
+        self.save()
+
+    def _state(self) -> str:
+        try:
+            current, limit, _ = self.size()
+            state = f"{str(self._path)!r} count={self.count()} size={current}"
+        except UnavailableError:
+            return f"{str(self._path)!r} unavailable"
+        return state + (f" max_bytes={limit}" if limit < MAX_U64 else "")

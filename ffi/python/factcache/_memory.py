@@ -1,0 +1,152 @@
+"""Opening a memory cache, its pins, and the calls about it as a whole."""
+
+import sys
+from collections.abc import Hashable
+from ctypes import CFUNCTYPE, byref, c_bool, c_int32, c_size_t, c_uint64, c_void_p, py_object
+from typing import TYPE_CHECKING, Any
+from weakref import ref
+
+from ._arguments import MAX_U64, integer
+from ._calls import Calls
+from ._entries import V
+from ._errors import InvalidOptionError, check
+from ._keys import NAME_PREFIX, Names
+from ._library import BYTES, Handle, blocking, quick
+from ._objects import DESTRUCTOR, give
+from ._options import Options, OptionsHandle, RemovalCause, native_options
+from ._records import Keys, fetch
+from ._stats import NativeStats, Size, Stats
+from ._walks import Walks
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class CacheHandle(Handle, free="close"):
+    pass
+
+
+_open = blocking("open", c_void_p, c_void_p)
+_set_listener = quick("options_set_removal_listener", c_void_p, c_void_p, py_object, c_void_p)
+_is_enabled = quick("is_enabled", c_void_p, returns=c_bool)
+_size = quick("size", c_void_p, c_void_p, c_void_p, c_void_p)
+_count = quick("count", c_void_p, c_void_p)
+_stats = quick("stats", c_void_p, c_void_p)
+_top = blocking("top", c_void_p, c_size_t, c_void_p)
+_decay = blocking("decay", c_void_p, c_void_p)
+_purge_expired = blocking("purge_expired", c_void_p, c_void_p)
+_set_max_size = blocking("set_max_size", c_void_p, c_uint64)
+_set_max_entries = blocking("set_max_entries", c_void_p, c_uint64)
+_pin = quick("pin", c_void_p, *BYTES)
+_unpin = quick("unpin", c_void_p, *BYTES)
+_frequency = quick("frequency", c_void_p, *BYTES, c_void_p)
+
+_CAUSES = tuple(RemovalCause)
+
+
+def _tell_listener(owner: "ref[MemoryCache[Any]]", record: int, cause: int) -> None:
+    # ctypes hands an exception to sys.unraisablehook.
+    if (cache := owner()) is not None and cache._listener is not None:
+        cache._listener(*cache._entry(record), _CAUSES[cause])
+
+
+_LISTENER = give(CFUNCTYPE(None, py_object, c_void_p, c_int32)(_tell_listener))
+
+
+class MemoryCache(Walks[V]):
+    _calls = Calls("", quick)
+
+    def __init__(self, **options: "Unpack[Options]") -> None:
+        names = (
+            Names(object, "hashable")
+            if self._holds_objects
+            else Names(tuple, "str, bytes or a tuple")
+        )
+        native, handle = self._configure(names, options), CacheHandle()
+        check(_open(native, byref(handle)))
+        self._in_memory = self._handle = handle
+
+    def _configure(self, names: Names, options: Options) -> OptionsHandle:
+        """All of opening but the handle."""
+        super().__init__(names)
+        self._weigher = options.get("weigher")
+        self._listener = options.get("removal_listener")
+        self._max_entries = options.get("max_entries")
+        native = native_options(options)
+        if self._listener is not None:
+            check(_set_listener(native, _LISTENER, give(ref(self)), DESTRUCTOR))
+        return native
+
+    def is_enabled(self) -> bool:
+        """Whether the cache has a limit, and so holds entries."""
+        enabled: bool = _is_enabled(self._handle)
+        self._require_open()
+        return enabled
+
+    def size(self) -> Size:
+        """How full the cache is."""
+        return self._size(_size)
+
+    def count(self) -> int:
+        """The number of entries, with those that have expired but not yet been swept."""
+        return self._number(_count)
+
+    def top(self, n: int) -> list[tuple[Any, int]]:
+        """The `n` most used keys with their frequencies, highest first. It counts no access."""
+        keys, ranked = Keys(), []
+        check(_top(self._handle, min(integer("n", n), sys.maxsize), byref(keys)))
+        for data in keys:
+            is_name = data.startswith(NAME_PREFIX)
+            found = fetch(self._calls.peek, self._handle, data, len(data)) if is_name else None
+            if found is not None or not is_name:
+                ranked.append((self._key(found, data), keys.frequency()))
+        return ranked
+
+    def stats(self) -> Stats:
+        """The cache's counters."""
+        stats = NativeStats()
+        check(_stats(self._handle, byref(stats)))
+        return stats.to_stats()
+
+    def decay(self) -> int:
+        """Halves every frequency now, and counts the entries that left."""
+        return self._number(_decay)
+
+    def purge_expired(self) -> int:
+        """Removes the expired entries now, and counts them."""
+        return self._number(_purge_expired)
+
+    def set_max_size(self, max_size: int) -> None:
+        """Changes the limit in bytes, evicting what no longer fits."""
+        limit = integer("max_size", max_size, problem=InvalidOptionError)
+        check(_set_max_size(self._handle, limit))
+
+    def set_max_entries(self, max_entries: int) -> None:
+        """Changes the limit on the number of entries, evicting what no longer fits."""
+        limit = integer("max_entries", max_entries, problem=InvalidOptionError)
+        check(_set_max_entries(self._handle, limit))
+        self._max_entries = limit
+
+    def frequency(self, key: Hashable) -> int | None:
+        """The entry's count under the cache's policy, or None. It counts no access."""
+        frequency = c_uint64()
+        return frequency.value if self._finds(_frequency, key, byref(frequency)) else None
+
+    def pin(self, key: Hashable) -> bool:
+        """Keeps the entry through eviction and decay, and says whether there is one."""
+        return self._finds(_pin, key)
+
+    def unpin(self, key: Hashable) -> bool:
+        """Lets the entry be evicted again, and says whether there is one."""
+        return self._finds(_unpin, key)
+
+    def __len__(self) -> int:
+        return self.count() if self.is_enabled() else 0
+
+    def _state(self) -> str:
+        if not self.is_enabled():
+            return "disabled"
+        current, limit, _ = self.size()
+        state = f"count={self.count()} size={current}"
+        state += f" max_size={limit}" if limit < MAX_U64 else ""
+        return state + (f" max_entries={self._max_entries}" if self._max_entries else "")

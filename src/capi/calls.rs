@@ -1,0 +1,108 @@
+//! The bodies that the exports of the memory, disk and tiered caches share.
+
+use std::ffi::c_void;
+use std::mem::MaybeUninit;
+use std::time::Duration;
+
+use super::args::{bytes, milliseconds, offer, output, required};
+use super::guard::guard;
+use super::record::{factcache_record_t, give};
+use super::result::{FACTCACHE_MISS, FACTCACHE_OK, Outcome, factcache_result_t, ok_or_miss};
+use crate::{Record, Size};
+
+/// A host's handle to some kind of cache.
+pub(super) trait Handle {
+    type Cache;
+
+    fn cache(&self) -> &Self::Cache;
+}
+
+#[inline(always)]
+pub(super) fn opened<H: Handle>(handle: Option<&H>) -> Outcome<&H::Cache> {
+    Ok(required(handle, "cache")?.cache())
+}
+
+/// The body of an export with no output.
+pub(super) fn acting<H: Handle>(
+    cache: Option<&H>,
+    call: impl FnOnce(&H::Cache) -> crate::Result<()>,
+) -> factcache_result_t {
+    guard(|| Ok(call(opened(cache)?).map(|()| FACTCACHE_OK)?))
+}
+
+/// The body of an export whose one output is a number that the caller may not want.
+pub(super) fn counting<H: Handle>(
+    cache: Option<&H>,
+    place: Option<&mut MaybeUninit<u64>>,
+    call: impl FnOnce(&H::Cache) -> Outcome<u64>,
+) -> factcache_result_t {
+    guard(|| {
+        let count = opened(cache).and_then(call);
+        offer(place, *count.as_ref().unwrap_or(&0));
+        count.map(|_| FACTCACHE_OK)
+    })
+}
+
+pub(super) fn sizing<H: Handle>(
+    cache: Option<&H>,
+    current: Option<&mut MaybeUninit<u64>>,
+    max: Option<&mut MaybeUninit<u64>>,
+    percentage: Option<&mut MaybeUninit<f64>>,
+    call: impl FnOnce(&H::Cache) -> crate::Result<Size>,
+) -> factcache_result_t {
+    counting(cache, current, |cache| {
+        let size = call(cache)?;
+        offer(max, size.max);
+        offer(percentage, size.percentage);
+        Ok(size.current)
+    })
+}
+
+/// # Safety
+/// As for [`bytes`].
+#[inline(always)]
+pub(super) unsafe fn with_key<H: Handle>(
+    cache: Option<&H>,
+    key: *const c_void,
+    key_len: usize,
+    call: impl FnOnce(&H::Cache, &[u8]) -> Outcome,
+) -> factcache_result_t {
+    // SAFETY: the contract is the same.
+    guard(|| call(opened(cache)?, unsafe { bytes(key, key_len, "key") }?))
+}
+
+/// The body of an export that gives a key's record, or misses.
+///
+/// # Safety
+/// As for [`bytes`].
+#[inline(always)]
+pub(super) unsafe fn finding<H: Handle>(
+    cache: Option<&H>,
+    key: *const c_void,
+    key_len: usize,
+    record: Option<&mut MaybeUninit<*mut factcache_record_t>>,
+    find: impl FnOnce(&H::Cache, &[u8]) -> Outcome<Option<Record<[u8]>>>,
+) -> factcache_result_t {
+    guard(|| {
+        let place = output(record, "record")?;
+        // SAFETY: the contract is the same.
+        let key = unsafe { bytes(key, key_len, "key") }?;
+        find(opened(cache)?, key)?.map_or(Ok(FACTCACHE_MISS), |record| give(place, record))
+    })
+}
+
+pub(super) fn write_number(
+    place: Option<&mut MaybeUninit<u64>>,
+    name: &str,
+    number: Option<u64>,
+) -> Outcome {
+    required(place, name)?.write(number.unwrap_or(0));
+    ok_or_miss(number.is_some())
+}
+
+pub(super) fn write_ttl(
+    place: Option<&mut MaybeUninit<u64>>,
+    ttl: Option<Option<Duration>>,
+) -> Outcome {
+    write_number(place, "ttl_ms", ttl.map(|ttl| ttl.map_or(0, milliseconds)))
+}

@@ -1,0 +1,110 @@
+//! Calls that load a missing value, once for all who ask.
+
+use super::DiskCache;
+use super::read::to_record;
+use super::write::check;
+use crate::tier::disk::store::Lookup;
+use crate::tier::gates::Pass;
+use crate::tier::values::Loaded;
+use crate::{BoxError, Error, PutOptions, Record, Result};
+
+type Answer<T> = (Loaded<Record<[u8]>, T>, PutOptions);
+
+impl DiskCache {
+    /// The key's record, from disk or else from `loader`, as [`Cache::get_or_load`] gives it.
+    ///
+    /// A file that cannot be read or written is only counted: the loader's value is returned.
+    ///
+    /// [`Cache::get_or_load`]: crate::Cache::get_or_load
+    pub fn get_or_load<T: AsRef<[u8]>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        loader: impl FnOnce() -> Result<T, BoxError>,
+    ) -> Result<Record<[u8]>> {
+        self.get_or_load_with(key, PutOptions::new(), loader)
+    }
+
+    /// Like [`get_or_load`](Self::get_or_load), and stores with `options`. If they name a version,
+    /// an entry or a running load with any other does not count.
+    pub fn get_or_load_with<T: AsRef<[u8]>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        options: PutOptions,
+        loader: impl FnOnce() -> Result<T, BoxError>,
+    ) -> Result<Record<[u8]>> {
+        self.load_with(key.as_ref(), options, || Ok((loader()?, options)))
+    }
+
+    /// The general load, whose loader also says how its value is to be stored.
+    pub(crate) fn load_with<T: AsRef<[u8]>>(
+        &self,
+        key: &[u8],
+        asked: PutOptions,
+        loader: impl FnOnce() -> Result<(T, PutOptions), BoxError>,
+    ) -> Result<Record<[u8]>> {
+        check(key, &[], asked)?;
+        let version = asked.version;
+        if let Some(record) = self.read_for_load(key, Lookup::Get(version))? {
+            return Ok(record);
+        }
+        let running = self.0.loads.running()?;
+        running.shared.load(key, version, || {
+            let pass = running.gates.get().enter(key);
+            match self.look_again(key, version)? {
+                Some(found) => Ok(found),
+                None => self.keep_loaded(&pass, loader()?),
+            }
+        })
+    }
+
+    /// The same in steps, for a caller whose miss has been counted. A poll may wait for files.
+    pub(crate) async fn load_missing_async<T: AsRef<[u8]>>(
+        &self,
+        key: &[u8],
+        asked: PutOptions,
+        loader: impl Future<Output = Result<(T, PutOptions), BoxError>>,
+    ) -> Result<Record<[u8]>> {
+        check(key, &[], asked)?;
+        self.store().check_process()?;
+        let version = asked.version;
+        let running = self.0.loads.running()?;
+        let load = async {
+            let pass = running.gates.get().enter(key);
+            if let Some(found) = self.look_again(key, version)? {
+                return Ok(found);
+            }
+            let loaded = loader.await?;
+            self.keep_loaded(&pass, loaded)
+        };
+        running.shared.load_missing_async(key, version, load).await
+    }
+
+    fn read_for_load(&self, key: &[u8], lookup: Lookup) -> Result<Option<Record<[u8]>>> {
+        match self.store().read(key, lookup, to_record) {
+            Err(Error::Io { .. }) => Ok(None),
+            found => found,
+        }
+    }
+
+    /// Another caller's load may have ended since the miss.
+    fn look_again<T>(&self, key: &[u8], version: Option<u64>) -> Result<Option<Answer<T>>> {
+        let found = self.read_for_load(key, Lookup::Peek(version))?;
+        Ok(found.map(|record| {
+            let mut options = PutOptions::new();
+            options.version = Record::version(&record);
+            (Loaded::Found(record), options)
+        }))
+    }
+
+    fn keep_loaded<T: AsRef<[u8]>>(
+        &self,
+        pass: &Pass<'_>,
+        (value, mut options): (T, PutOptions),
+    ) -> Result<Answer<T>, BoxError> {
+        check(pass.key, &[], options)?;
+        options.if_absent = options.version.is_none();
+        let put = self.describe(pass.key, value.as_ref(), &[], options);
+        let _served_anyway = self.store().put(&put, || pass.is_unchanged());
+        Ok((Loaded::Made(value), options))
+    }
+}
