@@ -158,7 +158,9 @@ static void memory_is_in_front_of_disk(void) {
     if (fork() == 0) {
         GIVES(FACTCACHE_ERROR_UNAVAILABLE, factcache_disk_clear(disk));
         OK(factcache_tiered_clear(cache));
-        _exit(0);
+        /* Valgrind would count what the vanished threads held as leaks at an exit. */
+        execlp("true", "true", (char *)NULL);
+        abort();
     }
     int status;
     CHECK(wait(&status) > 0 && status == 0 && on_disk(disk, "a", "1"));
