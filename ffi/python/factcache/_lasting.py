@@ -28,6 +28,9 @@ class Lasting(Keyed[bytes]):
     def __init__(self) -> None:
         super().__init__(LastingNames())
         _caches[id(self)] = self
+        # A hit frees a record and soon its copy. glibc would hand both back to the system, and the
+        # next hit would fault on every page, unless it has once seen a larger block freed.
+        bytes(2 << 20)
 
     def close(self) -> None:
         """Saves what is unsaved and releases the directory or server, even if that raises."""
