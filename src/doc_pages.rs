@@ -21,3 +21,9 @@ mod routing {}
 #[cfg(feature = "redis")]
 #[doc = include_str!("../docs/redis.md")]
 mod redis {}
+
+#[doc = include_str!("../docs/cache.md")]
+mod cache {}
+
+#[doc = include_str!("../docs/policies.md")]
+mod policies {}
