@@ -7,7 +7,7 @@ use factcache_benches::workload::Workload;
 
 fn hits(criterion: &mut Criterion) {
     let workload = Workload::hits("hits", 100_000);
-    let (script, capacity) = (workload.script(2), workload.capacity);
+    let (script, capacity) = (workload.script(), workload.capacity);
     let subjects = [
         ("factcache adaptive", factcache(capacity, Policy::Adaptive)),
         ("factcache lfu", factcache(capacity, Policy::Lfu)),
@@ -22,7 +22,7 @@ fn hits(criterion: &mut Criterion) {
         group.throughput(Throughput::Elements(threads as u64));
         for (name, subject) in &subjects {
             group.bench_function(BenchmarkId::new(*name, threads), |bencher| {
-                bencher.iter_custom(|count| script.time(&**subject, threads, 0, count as usize).0);
+                bencher.iter_custom(|count| script.time(&**subject, threads, 0, count as usize));
             });
         }
     }

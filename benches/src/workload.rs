@@ -11,8 +11,8 @@ use crate::subjects::Subject;
 pub const VALUE: [u8; 256] = [1; 256];
 /// Set in a request that is a put. Any other is a get, and a put if that misses.
 pub const PUT: u32 = 1 << 31;
-/// The length of each thread's sequence, which it repeats.
-const REQUESTS: usize = 1 << 21;
+/// The length of the sequence, which repeats.
+const REQUESTS: usize = 1 << 22;
 
 /// What the threads ask of a cache.
 #[derive(Clone, Copy)]
@@ -41,25 +41,24 @@ impl Workload {
         }
     }
 
-    /// The keys, and a sequence of requests for each thread.
-    pub fn script(&self, threads: usize) -> Script {
+    /// The keys and the requests.
+    pub fn script(&self) -> Script {
         // So that the hottest records do not lie side by side in memory.
         let mut ids: Vec<u32> = (0..self.keys as u32).collect();
         let mut random = fastrand::Rng::with_seed(1);
         random.shuffle(&mut ids);
-        let sequence = |seed| {
-            if self.skew.is_infinite() {
-                return vec![ids[0]; REQUESTS];
-            }
+        let requests = if self.skew.is_infinite() {
+            vec![ids[0]; REQUESTS]
+        } else {
             let request = |rank| ids[rank] | if random.u8(..100) < self.puts { PUT } else { 0 };
-            zipf(self.keys, self.skew, seed)
+            zipf(self.keys, self.skew, 1)
                 .take(REQUESTS)
                 .map(request)
                 .collect()
         };
         Script {
             keys: (0..self.keys as u64).map(key).collect(),
-            sequences: (0..threads as u64).map(sequence).collect(),
+            requests,
         }
     }
 }
@@ -68,51 +67,47 @@ impl Workload {
 pub struct Script {
     /// The keys by id.
     pub keys: Vec<Key>,
-    /// Each thread's requests: an id, perhaps with [`PUT`].
-    pub sequences: Vec<Vec<u32>>,
+    /// Each an id, perhaps with [`PUT`].
+    pub requests: Vec<u32>,
 }
 
 impl Script {
-    /// Puts every key, then runs one sequence so that the policy has settled.
+    /// Puts every key, then runs the last of the requests so that the policy has settled.
     pub fn warm(&self, subject: &dyn Subject) {
         let fill: Vec<_> = (0..self.keys.len() as u32).map(|id| id | PUT).collect();
         subject.run(&self.keys, &fill);
-        subject.run(&self.keys, &self.sequences[0]);
+        subject.run(&self.keys, &self.requests[REQUESTS / 8 * 7..]);
     }
 
-    /// Times `threads` threads that each make `count` requests from position `from` on, and counts
-    /// their misses.
+    /// Times `threads` threads that each make the next `count` requests, from position `from` on.
     pub fn time(
         &self,
         subject: &dyn Subject,
         threads: usize,
         from: usize,
         count: usize,
-    ) -> (Duration, usize) {
+    ) -> Duration {
         let ready = Barrier::new(threads);
-        let work = |sequence: &[u32]| {
+        let work = |first: usize| {
             ready.wait();
-            let (start, mut misses, mut done) = (Instant::now(), 0, 0);
+            let (start, mut done) = (Instant::now(), 0);
             while done < count {
-                let rest = &sequence[(from + done) % REQUESTS..];
+                let rest = &self.requests[(first + done) % REQUESTS..];
                 let part = &rest[..rest.len().min(count - done)];
-                misses += subject.run(&self.keys, part);
+                subject.run(&self.keys, part);
                 done += part.len();
             }
-            (start, Instant::now(), misses)
+            (start, Instant::now())
         };
         let runs: Vec<_> = thread::scope(|scope| {
-            let spawned = self.sequences[..threads]
-                .iter()
-                .map(|sequence| scope.spawn(|| work(sequence)));
-            let spawned: Vec<_> = spawned.collect();
+            let spawn = |index| scope.spawn(move || work(from + index * count));
+            let spawned: Vec<_> = (0..threads).map(spawn).collect();
             spawned
                 .into_iter()
                 .map(|thread| thread.join().expect("no panic"))
                 .collect()
         });
         let first = runs.iter().map(|run| run.0).min().expect("a thread");
-        let last = runs.iter().map(|run| run.1).max().expect("a thread");
-        (last - first, runs.iter().map(|run| run.2).sum())
+        runs.iter().map(|run| run.1).max().expect("a thread") - first
     }
 }

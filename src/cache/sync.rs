@@ -23,6 +23,8 @@ mod real {
 
     use parking_lot::{Mutex, MutexGuard};
 
+    use crate::record::prefetch_to_write;
+
     /// Rounds of spinning, each twice as long as the last: a few microseconds in all.
     const SPIN_ROUNDS: u32 = 8;
     const YIELDS: u32 = 64;
@@ -49,6 +51,8 @@ mod real {
 
         #[inline(always)]
         pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+            // `try_lock` reads the lock before it writes it.
+            prefetch_to_write(std::ptr::from_ref(self).addr());
             self.mutex
                 .try_lock()
                 .unwrap_or_else(|| self.lock_contended())

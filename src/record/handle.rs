@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering, fence};
 use std::{fmt, slice};
 
 use super::shape::{HEADER, Label, Shape, WORD};
-use super::{Storable, prefetch};
+use super::{Storable, prefetch, prefetch_to_write};
 pub(crate) use host::HostObject;
 
 /// A count above this has been pushed there by leaked handles. It is then held at `STUCK`, which
@@ -122,6 +122,12 @@ impl<V: ?Sized + Storable> Record<V> {
         let start = this.header.addr().get();
         prefetch(start);
         prefetch(start + 63);
+    }
+
+    /// Takes the header's cache line from whichever core last hit the record.
+    #[inline(always)]
+    pub(crate) fn claim(this: &Self) {
+        prefetch_to_write(this.header.addr().get());
     }
 
     /// The bytes that a record with such a key and value asks of the allocator.

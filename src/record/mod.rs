@@ -10,7 +10,7 @@ pub(crate) use handle::HostObject;
 pub use handle::Record;
 pub use heap_size::HeapSize;
 pub(crate) use heap_size::allocated;
-pub(crate) use prefetch::prefetch;
+pub(crate) use prefetch::{prefetch, prefetch_to_write};
 pub(crate) use shape::Label;
 pub use shape::MAX_KEY_LEN;
 pub(crate) use storable::sealed::{Charge, Source};

@@ -1,6 +1,20 @@
 //! A hint that starts loading a cache line.
 #![allow(unsafe_code)]
 
+/// Like [`prefetch`], for a line that will be read and then written. If another core has it, this
+/// takes it over in one exchange, where the read and the write would need one each.
+#[inline(always)]
+pub(crate) fn prefetch_to_write(address: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: it never faults and changes no register, flag or memory; a processor without it
+    // takes it as a no-op.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    prefetch(address);
+}
+
 /// Asks the processor to fetch the line at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch(address: usize) {

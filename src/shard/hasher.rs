@@ -35,7 +35,15 @@ impl KeyHasher {
             return u64::MAX;
         }
         let mut hasher = self.state.build_hasher();
-        hasher.write(key);
+        // Ids of the usual lengths go in as overlapping words, which inlines where `write` does not.
+        match (key.first_chunk(), key.last_chunk(), key.len()) {
+            (Some(&first), Some(&last), ..=32) => {
+                hasher.write_usize(key.len());
+                hasher.write_u128(u128::from_le_bytes(first));
+                hasher.write_u128(u128::from_le_bytes(last));
+            }
+            _ => hasher.write(key),
+        }
         hasher.finish()
     }
 

@@ -9,7 +9,7 @@ use factcache_benches::subjects::{self, Maker, Subject};
 use factcache_benches::workload::{Script, VALUE, Workload};
 
 const ROUNDS: usize = 9;
-const REQUESTS_PER_ROUND: usize = 1 << 21;
+const REQUESTS_PER_ROUND: usize = 1 << 19;
 const THREADS: [usize; 3] = [1, 2, 16];
 const TENTH: Workload = Workload {
     name: "read-through",
@@ -71,7 +71,7 @@ fn main() {
 }
 
 fn compare(workload: &Workload, makers: &[&Maker], names: &[&str]) {
-    let script = workload.script(THREADS[THREADS.len() - 1]);
+    let script = workload.script();
     let subjects: Vec<_> = makers
         .iter()
         .map(|maker| maker.1(workload.capacity))
@@ -109,7 +109,7 @@ fn interleave(script: &Script, subjects: &[Box<dyn Subject>], threads: usize) ->
     let mut rates = vec![Vec::new(); subjects.len()];
     for round in 0..ROUNDS {
         for (subject, rates) in subjects.iter().zip(&mut rates) {
-            let (time, _) = script.time(&**subject, threads, round * count, count);
+            let time = script.time(&**subject, threads, round * REQUESTS_PER_ROUND, count);
             rates.push(REQUESTS_PER_ROUND as f64 / time.as_secs_f64() / 1e6);
         }
     }
@@ -131,14 +131,17 @@ fn batches() {
         "Ratio",
     ]);
     for (name, skew) in [("Zipf 0.99", 0.99), ("uniform", 0.0)] {
-        let Script { keys, sequences } = Workload { skew, ..workload }.script(1);
+        let Script { keys, requests } = Workload { skew, ..workload }.script();
         if ours.peek(keys[0]).is_none() {
             ours.put_many(keys.iter().map(|key| (key, VALUE)))
                 .expect("they fit");
             keys.iter()
                 .for_each(|key| quick.insert(*key, VALUE[..].into()));
         }
-        let asked: Vec<_> = sequences[0].iter().map(|&id| keys[id as usize]).collect();
+        let asked: Vec<_> = requests[..REQUESTS_PER_ROUND]
+            .iter()
+            .map(|&id| keys[id as usize])
+            .collect();
         let rate = |batch: &dyn Fn(&[[u8; 32]]) -> usize| {
             let start = Instant::now();
             assert_eq!(
