@@ -192,16 +192,19 @@ impl Index {
         self.latest_access
     }
 
-    /// Halves the counts of one folder.
-    pub fn decay(&mut self, folder: Folder) {
+    /// Halves the counts of one folder, and says how many that lowered.
+    pub fn decay(&mut self, folder: Folder) -> usize {
+        let mut lowered = 0;
         for (digest, entry) in self.entries.range_mut(folder.digests()) {
             if entry.usage.count > 0 {
                 self.by_usage.remove(&(entry.usage, *digest));
                 entry.usage.count /= 2;
                 self.by_usage.insert((entry.usage, *digest));
                 self.changed[folder.index()] = true;
+                lowered += 1;
             }
         }
+        lowered
     }
 
     pub fn set_changed(&mut self, folder: Folder, changed: bool) {

@@ -5,13 +5,19 @@ use crate::Result;
 use crate::tier::disk::format::counts::{self, Row};
 use crate::tier::disk::format::names::Folder;
 
+const COUNTS_BETWEEN_YIELDS: usize = 256;
+
 impl Store {
     /// Halves every count, a folder at a time so that readers wait for no more than that.
     pub fn decay(&self) -> Result<()> {
+        let mut lowered = 0;
         for folder in Folder::all() {
-            self.state()?.index.decay(folder);
+            lowered += self.state()?.index.decay(folder);
             // The lock is not fair: without this, the sweep would take it again at once.
-            std::thread::yield_now();
+            if lowered >= COUNTS_BETWEEN_YIELDS {
+                lowered = 0;
+                std::thread::yield_now();
+            }
         }
         Ok(())
     }
