@@ -17,8 +17,6 @@ impl<V: ?Sized + Storable> Cache<V> {
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<Record<V>> {
         let engine = self.engine()?;
         let (hash, index) = engine.route(key.as_ref());
-        // Under way while the lock is taken.
-        engine.stripes[index].table_hint().prefetch(hash);
         engine.get(hash, index, key)
     }
 

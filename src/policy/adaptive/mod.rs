@@ -261,7 +261,7 @@ impl Order for Adaptive {
             return Some(weakest);
         };
         let mark = mark(candidate, entries);
-        let trusted = self.arrival(mark) + self.balance.trust(self.window.len);
+        let trusted = (self.arrival(mark) + self.balance.trust(self.window.len)).max(LOWEST);
         // A step of margin, so that rounding decides no contest.
         if sum(mark.level(self.now), trusted) <= bar + 1 {
             return Some(candidate);

@@ -35,29 +35,31 @@ pub(super) fn count_of(level: Level) -> f32 {
     f32::from_bits(((level + FLOAT_ONE) as u32) << FLOAT_SHIFT)
 }
 
-/// `GAIN[d]`: how far the sum of two counts is above the larger, when they are `d` apart.
-static GAIN: [u8; 512] = {
+/// The widest gap between two levels; a power of two less one, so that it is also a mask.
+const SPAN: i32 = 2047;
+
+/// `SUMS[SPAN / 2 + d]`: the level of the sum of a count of 1 and a count of level `d`.
+static SUMS: [i16; SPAN as usize + 1] = {
     // The ratio of two counts one step apart: 2^(-1/64).
     const STEP: f64 = 0.989_228_013_193_975_5;
-    let (mut table, mut ratio, mut distance) = ([0; 512], 1.0, 0);
-    while distance < table.len() {
+    let (mut table, mut ratio, mut distance) = ([0; SPAN as usize + 1], 1.0, 0);
+    while distance <= SPAN as usize / 2 {
         // The logarithm, rounded: the steps that it takes to bring the sum back to 1.
-        let mut sum = 1.0 + ratio;
+        let (mut sum, mut gain) = (1.0 + ratio, 0);
         while sum * sum * STEP > 1.0 {
-            sum *= STEP;
-            table[distance] += 1;
+            (sum, gain) = (sum * STEP, gain + 1);
         }
-        ratio *= STEP;
-        distance += 1;
+        table[SPAN as usize / 2 - distance] = gain;
+        table[SPAN as usize / 2 + distance] = gain + distance as i16;
+        (ratio, distance) = (ratio * STEP, distance + 1);
     }
     table
 };
 
-/// The level of the sum of two counts.
+/// The level of the sum of two counts, each from `LOWEST` to `HIGHEST`.
 #[inline(always)]
 pub(super) fn sum(a: Level, b: Level) -> Level {
-    let distance = (a.abs_diff(b) as usize).min(GAIN.len() - 1);
-    (a.max(b) + i32::from(GAIN[distance])).min(HIGHEST)
+    (b + i32::from(SUMS[((a - b + SPAN / 2) & SPAN) as usize])).min(HIGHEST)
 }
 
 /// The level of a score that was stored in `bits` bits. One that seems to be above the highest has
@@ -68,7 +70,7 @@ pub(super) fn level(score: u32, bits: u32, now: Time) -> Level {
     (HIGHEST - below_highest as i32).max(LOWEST)
 }
 
-const SCORE_BITS: u32 = 20;
+const SCORE_BITS: u32 = 16;
 const SCORE: u32 = (1 << SCORE_BITS) - 1;
 const WEIGHT_STEP: i32 = OCTAVE / 4;
 const LIGHTEST: Level = -3 * OCTAVE;
@@ -77,7 +79,7 @@ const WEIGHT: u32 = 31 << SCORE_BITS;
 const TOUCHED: u32 = 1 << 25;
 const IN_WINDOW: u32 = 1 << 26;
 
-/// Score (20 bits), the weight of one use (5), whether it is in the window, and was hit there.
+/// Score (16 bits), the weight of one use (5), whether it is in the window, and was hit there.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Mark(pub(super) u32);
 
