@@ -17,3 +17,15 @@ all: build
 
 build install uninstall:
 	@sh packaging/install.sh $@
+
+# For developers; see docs/development.md.
+.PHONY: loom bench
+
+loom:
+	RUSTFLAGS="--cfg factcache_loom" $(CARGO) test --lib --target-dir target/loom loom_models
+
+bench:
+	@for table in throughput memory latency hit_ratio; do \
+		$(CARGO) run --quiet --release --manifest-path benches/Cargo.toml \
+			--features "$(FEATURES)" --bin $$table || exit; \
+	done

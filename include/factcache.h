@@ -913,6 +913,12 @@ factcache_result_t factcache_options_set_samples(struct factcache_options_t *opt
                                                  uint32_t samples);
 
 /**
+ * Keeps the cache from calling `malloc_trim`, as one of 16 MiB or more does under glibc when freed
+ * memory piles up.
+ */
+FACTCACHE_API factcache_result_t factcache_options_set_no_trim(struct factcache_options_t *options);
+
+/**
  * Fixes the hash, so that one build repeats its evictions exactly. Default: a random seed.
  */
 FACTCACHE_API

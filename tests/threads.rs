@@ -48,6 +48,11 @@ fn a_cache_has_one_sleeping_thread_until_its_last_handle_goes() {
             .1
             .to_owned()
     };
+    let blocked = sleepers()[0].split_once("SigBlk:\t").unwrap().1[..16].to_owned();
+    assert_eq!(
+        u64::from_str_radix(&blocked, 16).unwrap() >> (libc::SIGTERM - 1) & 1,
+        1
+    );
     let asleep = switches();
     cache
         .put_many((0..20_000).map(|id| (id.to_string(), id)))

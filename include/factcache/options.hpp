@@ -107,6 +107,7 @@ public:
     Options &shards(std::size_t n) { return set(factcache_options_set_shards, n); }
     Options &hash_seed(std::uint64_t seed) { return set(factcache_options_set_hash_seed, seed); }
     Options &no_decay() { return set(factcache_options_set_no_decay); }
+    Options &no_trim() { return set(factcache_options_set_no_trim); }
 
     Options &policy(Policy policy) {
         return set(factcache_options_set_policy, static_cast<factcache_policy_t>(policy));

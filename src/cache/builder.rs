@@ -10,6 +10,7 @@ use super::budgets::even_part;
 use super::engine::{Engine, Limits, Listener, Schedule, Weigher};
 use super::stripe::Stripe;
 use super::sync::atomic::AtomicU64;
+use super::trim::Trimmer;
 use super::worker::Signal;
 use crate::clock::{Clock, ManualClock, Nanos, nanos};
 use crate::error::{Error, Result};
@@ -21,10 +22,10 @@ const MAX_SHARDS: usize = 4096;
 /// Enough that two running threads seldom want the same lock.
 const SHARDS_PER_CORE: usize = 32;
 const MAX_DEFAULT_SHARDS: usize = 1024;
-/// A policy that sees fewer entries than about this evicts measurably worse.
+/// Smaller shards evict measurably worse; larger ones leave a small cache too few locks.
 const MIN_SHARD: Amount = Amount {
-    bytes: 1 << 20,
-    entries: 2048,
+    bytes: 1 << 18,
+    entries: 512,
 };
 
 /// The options of a [`Cache`]. Without `max_size` or `max_entries` the cache is disabled.
@@ -45,6 +46,7 @@ struct Options {
     decay_interval: Option<Duration>,
     default_ttl: Duration,
     expiry_interval: Duration,
+    trim: bool,
     clock: Option<ManualClock>,
     hasher: Option<KeyHasher>,
 }
@@ -76,6 +78,7 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
             decay_interval: Some(Duration::from_secs(600)),
             default_ttl: Duration::ZERO,
             expiry_interval: Duration::from_secs(1),
+            trim: true,
             clock: None,
             hasher: None,
         };
@@ -100,7 +103,7 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
 
     /// The number of shards, from 1 to 4,096.
     ///
-    /// Default: 32 for each core, but no more than leaves each 1 MiB and 2,048 entries.
+    /// Default: 32 for each core, but no more than leaves each 256 KiB and 512 entries.
     pub fn shards(mut self, shards: usize) -> Self {
         self.options.shards = Some(shards);
         self
@@ -152,6 +155,16 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
         listener: impl Fn(&[u8], &Record<V>, RemovalCause) + Send + Sync + 'static,
     ) -> Self {
         self.listener = Some(Arc::new(listener));
+        self
+    }
+
+    /// Keeps the cache from calling `malloc_trim`.
+    ///
+    /// Under glibc, a cache with a `max_size` of 16 MiB or more calls it from the background thread
+    /// when freed memory piles up. That keeps the process near the cache's size, but can delay
+    /// other threads' allocations by some milliseconds.
+    pub fn no_trim(mut self) -> Self {
+        self.options.trim = false;
         self
     }
 
@@ -223,6 +236,7 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
                     decay_interval.map_or(Nanos::MAX, nanos),
                     nanos(options.expiry_interval),
                 ),
+                trimmer: Trimmer::new(options.trim),
                 signal: Signal::new("factcache", settings.clock.clone(), round),
                 settings,
             }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::stripe::{Gauge, Gauges, Locked, Stripe};
 use super::sync::Lock;
 use super::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use super::trim::Trimmer;
 use super::worker::Signal;
 use crate::clock::Nanos;
 use crate::policy::Slot;
@@ -40,6 +41,7 @@ pub(super) struct Engine<V: ?Sized + Storable> {
     pub(super) default_ttl: Nanos,
     pub(super) limits: Limits,
     pub(super) schedule: Schedule,
+    pub(super) trimmer: Trimmer,
     pub(super) signal: Arc<Signal>,
 }
 

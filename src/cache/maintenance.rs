@@ -5,7 +5,7 @@ use super::sync::atomic::{AtomicU64, Ordering};
 use super::worker::Signal;
 use crate::clock::Nanos;
 use crate::record::Storable;
-use crate::shard::{Cursor, RemovalCause, Removed, Shard};
+use crate::shard::{Cursor, Limit, RemovalCause, Removed, Shard};
 
 impl Schedule {
     pub(super) fn new(now: Nanos, decay_interval: Nanos, expiry_interval: Nanos) -> Self {
@@ -43,9 +43,42 @@ impl<V: ?Sized + Storable> Engine<V> {
             );
             self.decay(|| signal.is_stopped());
         }
+        if now >= self.trimmer.due() {
+            let (used, max) = self.usage();
+            self.trimmer
+                .look(used.bytes, max.bytes, &self.settings.clock);
+        }
+        let next_decay = schedule.next_decay.load(Ordering::Relaxed);
         schedule
             .expiry_due()
-            .min(schedule.next_decay.load(Ordering::Relaxed))
+            .min(next_decay)
+            .min(self.trimmer.due())
+    }
+
+    /// Counts a write that took the place of something.
+    #[inline]
+    pub(super) fn note_churn(&self, index: usize, bytes: u64) {
+        let Some(tolerance) = self.trimmer.tolerance(self.limits.max.part(Limit::Bytes)) else {
+            return;
+        };
+        let churn = &self.stripes[index].churn;
+        let total = churn.load(Ordering::Relaxed).saturating_add(bytes);
+        let enough = total.saturating_mul(self.stripes.len() as u64) > tolerance;
+        churn.store(if enough { 0 } else { total }, Ordering::Relaxed);
+        if enough {
+            self.request_trim();
+        }
+    }
+
+    pub(super) fn request_trim(&self) {
+        if self
+            .trimmer
+            .tolerance(self.limits.max.part(Limit::Bytes))
+            .is_some()
+            && self.trimmer.request()
+        {
+            self.signal.wake();
+        }
     }
 
     fn sweep_expired(&self, now: Nanos, signal: &Signal) {
@@ -96,6 +129,9 @@ impl<V: ?Sized + Storable> Engine<V> {
                 stripe.lock.let_waiters_in();
             }
         }
+        if count > 0 {
+            self.request_trim();
+        }
         count
     }
 
@@ -111,6 +147,7 @@ impl<V: ?Sized + Storable> Engine<V> {
                     .for_each(|record| self.notify(record, RemovalCause::Cleared));
             }
         }
+        self.request_trim();
     }
 }
 

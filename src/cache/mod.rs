@@ -15,6 +15,7 @@ mod stripe;
 pub(crate) mod sync;
 #[cfg(test)]
 mod tests;
+mod trim;
 pub(crate) mod waits;
 mod worker;
 mod write;

@@ -13,6 +13,8 @@ use crate::shard::{Amount, Budget, Limit, RemovalCause, Removed, Shard, TableHin
 pub(super) struct Stripe<V: ?Sized + Storable> {
     pub(super) lock: Lock<Locked<V>>,
     pub(super) gauges: Gauges,
+    /// The bytes written since this shard last asked for a trim. Races may lose some.
+    pub(super) churn: AtomicU64,
     table: Hint,
 }
 
@@ -60,6 +62,7 @@ impl<V: ?Sized + Storable> Stripe<V> {
         Self {
             lock: Lock::new(Locked { shard, flights }),
             gauges,
+            churn: AtomicU64::new(0),
             table: Hint::default(),
         }
     }

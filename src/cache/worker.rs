@@ -75,7 +75,7 @@ impl Signal {
         let builder = thread::Builder::new().name(self.name.into());
         #[cfg(not(factcache_loom))]
         let builder = builder.stack_size(STACK_SIZE);
-        let started = builder.spawn(move || signal.run(delay));
+        let started = with_signals_blocked(|| builder.spawn(move || signal.run(delay)));
         let failed =
             |error| Error::Internal(format!("cannot start the background thread: {error}"));
         *slot = Some(started.map_err(failed)?);
@@ -102,6 +102,26 @@ impl Signal {
             }
         }
     }
+}
+
+/// A thread inherits the mask, so one that is started in here takes no signal that the host meant
+/// for threads of its own. Faults stay deliverable, for the host's crash handler.
+#[allow(unsafe_code)]
+fn with_signals_blocked<R>(start: impl FnOnce() -> R) -> R {
+    // SAFETY: all zeros is a valid set, and each call is given pointers to live ones.
+    let before = unsafe {
+        let (mut blocked, mut before) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::sigfillset(&mut blocked);
+        for fault in [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE] {
+            libc::sigdelset(&mut blocked, fault);
+        }
+        libc::pthread_sigmask(libc::SIG_BLOCK, &blocked, &mut before);
+        before
+    };
+    let started = start();
+    // SAFETY: `before` is the mask that the call above wrote.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut()) };
+    started
 }
 
 impl Sleeper for Signal {

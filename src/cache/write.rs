@@ -188,6 +188,9 @@ impl<V: ?Sized + Storable> Engine<V> {
                 }
             }
         };
+        if !removed.is_empty() {
+            self.note_churn(index, need.bytes);
+        }
         match (&stored, pending.deadline) {
             (Ok(true), Some(deadline)) => self.watch_deadline(deadline),
             (Err(_), _) => self.refuse(Record::key(record), options, writer, removed),

@@ -254,6 +254,15 @@ pub extern "C" fn factcache_options_set_samples(
     set_log_lfu(options, |log_lfu| Ok(log_lfu.samples(samples)))
 }
 
+/// Keeps the cache from calling `malloc_trim`, as one of 16 MiB or more does under glibc when freed
+/// memory piles up.
+#[unsafe(no_mangle)]
+pub extern "C" fn factcache_options_set_no_trim(
+    options: Option<&mut factcache_options_t>,
+) -> factcache_result_t {
+    set(options, |builder| Ok(builder.no_trim()))
+}
+
 /// Fixes the hash, so that one build repeats its evictions exactly. Default: a random seed.
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_options_set_hash_seed(

@@ -89,6 +89,7 @@ static void size_top_and_decay(void) {
     double percentage;
     OK(factcache_options_set_policy(options, FACTCACHE_POLICY_ADAPTIVE));
     OK(factcache_options_set_no_decay(options));
+    OK(factcache_options_set_no_trim(options));
     cache = open_with(options);
     OK(factcache_put(cache, TEXT("a"), TEXT("one")));
     OK(factcache_put(cache, TEXT("b"), TEXT("two")));

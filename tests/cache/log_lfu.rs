@@ -74,7 +74,7 @@ fn counts_fall_with_the_clock_and_not_with_the_sweep() {
 
 #[test]
 #[ignore = "needs FACTCACHE_DATA"]
-fn counters_are_distributed_as_in_redis() {
+fn counters_are_distributed_as_in_the_outside_data_from_redis() {
     let rows = outside_csv("redis-counter.csv");
     assert!(!rows.is_empty());
     for row in rows {

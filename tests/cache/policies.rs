@@ -70,7 +70,7 @@ fn of_records_that_are_read_equally_the_small_stay() {
 
 #[test]
 #[ignore = "needs FACTCACHE_DATA and xz"]
-fn hit_ratios_on_public_traces() {
+fn hit_ratios_on_the_outside_data() {
     let (rows, mut sum) = (outside_csv("traces/reference.csv"), 0.0);
     for row in &rows {
         let text = Command::new("xz")

@@ -7,7 +7,7 @@ use crate::support::{json_lines, replay};
 
 #[test]
 #[ignore = "needs FACTCACHE_DATA"]
-fn lru_and_lfu_reproduce_the_reference_on_a_compressed_trace() {
+fn lru_and_lfu_reproduce_the_reference_of_the_outside_data() {
     let data = env::var_os("FACTCACHE_DATA").expect("FACTCACHE_DATA is not set");
     let traces = Path::new(&data).join("traces");
     let reference = fs::read_to_string(traces.join("reference.csv")).expect("reference.csv");

@@ -29,6 +29,6 @@ fn it_is_a_cache_for_cachetools() {
 
 #[test]
 #[ignore = "needs FACTCACHE_DATA"]
-fn it_reads_the_sample_databases() {
+fn it_reads_the_outside_data() {
     unittest("needs_data.py");
 }

@@ -137,7 +137,9 @@ class WholeCache(TestCase):
     def test_policies(self):
         tuned = factcache.LogLfuOptions(log_factor=0, decay_time=0, curve="ferricstore", samples=64)
         for policy, kept in [("lfu", "frequent"), ("LRU", "recent"), (tuned, "frequent")]:
-            cache = self.cache(policy=policy, max_entries=2, hash_seed=1, decay_interval=None)
+            cache = self.cache(
+                policy=policy, max_entries=2, hash_seed=1, decay_interval=None, no_trim=True
+            )
             cache["frequent"] = b""
             cache.get_many(["frequent"] * 2)
             cache.update(recent=b"", third=b"")

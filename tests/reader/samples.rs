@@ -10,7 +10,7 @@ use crate::support::{assert_fails, ids, open};
 
 #[test]
 #[ignore = "needs FACTCACHE_DATA"]
-fn every_sample_reads_as_fact_reads_it() {
+fn the_outside_data_reads_as_fact_reads_it() {
     let data = env::var_os("FACTCACHE_DATA").expect("FACTCACHE_DATA is not set");
     let archive = Path::new(&data).join("fact/databases.tar.gz");
     let scratch = tempfile::tempdir().unwrap();

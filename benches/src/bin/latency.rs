@@ -53,7 +53,8 @@ impl Times {
             name.into(),
             percentile(0.5),
             percentile(0.999),
-            format!("{}", self.worst.as_micros()),
+            self.worst.as_micros().to_string(),
+            self.counts[1_000_000].to_string(),
         ]);
     }
 }
@@ -89,7 +90,13 @@ fn fill(cache: &Numbers, entries: u64, options: PutOptions) {
 }
 
 fn main() {
-    heading(["Microseconds", "Median", "p99.9", "Worst"]);
+    heading([
+        "Microseconds",
+        "Median",
+        "p99.9",
+        "Worst",
+        "Calls over 1 ms",
+    ]);
     let busy = || {
         let start = Instant::now();
         while start.elapsed() < Duration::from_secs(2) {}

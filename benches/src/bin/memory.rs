@@ -1,6 +1,9 @@
-//! Resident memory: for each entry beside the peers, and against `max_size` after long churn.
+//! Memory: for each entry beside the peers, and against `max_size` after long churn.
 
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 use std::thread;
+use std::time::Duration;
 
 use factcache::{Cache, HeapSize, IntoValue, Storable};
 use factcache_benches::keys::{Key, key};
@@ -17,61 +20,78 @@ const THREADS: u64 = 8;
 /// How many times over the churn fills the cache.
 const TURNOVERS: u64 = 40;
 
+const CHURNS: [(&str, fn()); 4] = [
+    ("Bytes, 100 B to 64 KiB, uniform", || {
+        churn::<[u8], _>(|random, _| vec![1; random.usize(100..64 << 10)])
+    }),
+    ("Bytes, 100 B to 64 KiB, log-uniform", || {
+        churn::<[u8], _>(|random, _| vec![1; log_uniform(random, 100, 64 << 10)])
+    }),
+    ("Bytes, 512 B and then 16 KiB", || {
+        churn::<[u8], _>(|_, done| vec![1; if done < 0.1 { 512 } else { 16 << 10 }])
+    }),
+    ("Decoded JSON, 2 to 200 order lines", || {
+        churn::<Value, _>(|random, _| event(random))
+    }),
+];
+
 fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let number = |index: usize| arguments[index].parse().expect("a number");
+    let number = |index: usize| arguments[index].parse::<usize>().expect("a number");
     match arguments.first().map(String::as_str) {
-        Some("entry") => println!("{}", overhead(number(1), number(2))),
-        Some("bytes") => churn::<[u8], _>(|random, _| vec![1; log_uniform(random, 100, 64 << 10)]),
-        Some("growing") => {
-            churn::<[u8], _>(|_, progress| vec![1; if progress < 0.1 { 512 } else { 16 << 10 }])
-        }
-        Some("json") => churn::<Value, _>(|random, _| event(random)),
+        Some("entry") => overhead(number(1), number(2)),
+        Some("churn") => CHURNS[number(1)].1(),
         _ => tables(),
     }
 }
 
 fn tables() {
-    heading(["Bytes beyond key and value", "Mean", "Highest"]);
+    heading([
+        "Bytes beyond key and value: mean (highest)",
+        "Asked of the allocator",
+        "Resident",
+    ]);
     for name in ["factcache", "quick_cache", "moka"] {
         let index = subjects::ALL
             .iter()
             .position(|maker| maker.0 == name)
             .expect("a subject")
             .to_string();
-        let measure = |capacity: usize| in_new_process(&["entry", &index, &capacity.to_string()]);
-        let figures =
-            CAPACITIES.map(|capacity| measure(capacity).parse::<f64>().expect("a number"));
-        let (sum, highest) = (
-            figures.iter().sum::<f64>(),
-            figures.into_iter().fold(0.0, f64::max),
-        );
-        row([
-            name.to_owned(),
-            format!("{:.0}", sum / figures.len() as f64),
-            format!("{highest:.0}"),
-        ]);
+        let runs =
+            CAPACITIES.map(|capacity| in_new_process(&["entry", &index, &capacity.to_string()]));
+        let cells = [0, 1].map(|column| {
+            let figure = |run: &String| run.split(' ').nth(column)?.parse::<f64>().ok();
+            let figures = runs.each_ref().map(|run| figure(run).expect("a number"));
+            let mean = figures.iter().sum::<f64>() / figures.len() as f64;
+            format!("{mean:.0} ({:.0})", figures.into_iter().fold(0.0, f64::max))
+        });
+        row([name, &cells[0], &cells[1]]);
     }
-    heading(["Churn", "Resident / `max_size` at the end", "At the peak"]);
-    row(["Bytes, 100 B to 64 KiB".into(), in_new_process(&["bytes"])]);
-    row([
-        "Bytes, 512 B and then 16 KiB".into(),
-        in_new_process(&["growing"]),
+    heading([
+        "Resident / `max_size` after churn",
+        "A second later",
+        "At once",
+        "At the peak",
     ]);
-    row([
-        "Decoded JSON, 2 to 200 order lines".into(),
-        in_new_process(&["json"]),
-    ]);
+    for (index, (name, _)) in CHURNS.into_iter().enumerate() {
+        row([name, &in_new_process(&["churn", &index.to_string()])]);
+    }
 }
 
 /// The cache is filled three times over, so that its history is full too.
-fn overhead(subject: usize, capacity: usize) -> f64 {
+fn overhead(subject: usize, capacity: usize) {
     let keys: Vec<_> = (0..3 * capacity as u64).map(key).collect();
     let puts: Vec<_> = (0..keys.len() as u32).map(|id| id | PUT).collect();
     let before = process_bytes("VmRSS");
+    COUNTING.store(true, Relaxed);
     let cache = subjects::ALL[subject].1(capacity);
     cache.run(&keys, &puts);
-    (process_bytes("VmRSS") - before) / capacity as f64 - (size_of::<Key>() + VALUE.len()) as f64
+    let beyond = |bytes: f64| bytes / capacity as f64 - (size_of::<Key>() + VALUE.len()) as f64;
+    println!(
+        "{} {}",
+        beyond(REQUESTED.load(Relaxed) as f64),
+        beyond(process_bytes("VmRSS") - before)
+    );
 }
 
 fn log_uniform(random: &mut Rng, low: usize, high: usize) -> usize {
@@ -106,7 +126,48 @@ fn churn<V: ?Sized + Storable + HeapSize, T: IntoValue<V> + HeapSize>(
         }
     };
     thread::scope(|scope| (0..THREADS).for_each(|seed| drop(scope.spawn(move || work(seed)))));
-    let [end, peak] =
-        ["VmRSS", "VmHWM"].map(|figure| (process_bytes(figure) - before) / MAX_SIZE as f64);
-    println!("{end:.2} | {peak:.2}");
+    let resident = |figure| (process_bytes(figure) - before) / MAX_SIZE as f64;
+    let at_once = resident("VmRSS");
+    thread::sleep(Duration::from_secs(1));
+    println!(
+        "{:.2} | {at_once:.2} | {:.2}",
+        resident("VmRSS"),
+        resident("VmHWM")
+    );
 }
+
+struct Counting;
+
+static REQUESTED: AtomicIsize = AtomicIsize::new(0);
+/// Off during churn, where threads would contend for the counter.
+static COUNTING: AtomicBool = AtomicBool::new(false);
+
+fn count(bytes: isize) {
+    if COUNTING.load(Relaxed) {
+        REQUESTED.fetch_add(bytes, Relaxed);
+    }
+}
+
+// SAFETY: every call is passed on to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
+        // SAFETY: the caller keeps the same contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        count(size as isize - layout.size() as isize);
+        // SAFETY: the caller keeps the same contract.
+        unsafe { System.realloc(pointer, layout, size) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        count(-(layout.size() as isize));
+        // SAFETY: the caller keeps the same contract.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;

@@ -9,6 +9,7 @@ from ._arguments import (
     MAX_U64,
     Duration,
     choice,
+    flag,
     integer,
     lifetime,
     milliseconds,
@@ -59,6 +60,8 @@ class Options(TypedDict, total=False):
     weigher: Callable[[Any, Any], int] | None
     #: `removal_listener(key, value, cause)` is told of each entry that leaves, except at close.
     removal_listener: Callable[[Any, Any, RemovalCause], object] | None
+    #: Keeps the cache from calling `malloc_trim` when freed memory piles up.
+    no_trim: bool
     clock: ManualClock | None
     #: Fixes the hash, so that evictions repeat exactly.
     hash_seed: int | None
@@ -78,6 +81,7 @@ _SETTERS = {
         ("policy", c_int32),
         ("decay_interval", c_uint64),
         ("no_decay",),
+        ("no_trim",),
         ("default_ttl", c_uint64),
         ("expiry_interval", c_uint64),
         ("log_factor", c_uint32),
@@ -129,6 +133,8 @@ def _settings(name: str, value: Any) -> list[tuple[Any, ...]]:
             return [(name, POLICIES.index("log-lfu")), ("curve", curve_code(value)), *numbers]
         case "policy":
             return [(name, choice(name, value, POLICIES, InvalidOptionError))]
+        case "no_trim":
+            return [(name,)] if flag(name, value) else []
         case "clock":
             if not isinstance(value, ManualClock):
                 raise wrong_type(name, "a ManualClock", value)

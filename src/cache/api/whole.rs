@@ -133,6 +133,8 @@ impl<V: ?Sized + Storable> Cache<V> {
         if max == 0 {
             return Err(Error::zero_option(option));
         }
-        engine.resize(limit, max).map_err(pinned_full)
+        engine.resize(limit, max).map_err(pinned_full)?;
+        engine.request_trim();
+        Ok(())
     }
 }
