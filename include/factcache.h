@@ -436,11 +436,11 @@ typedef struct factcache_disk_stats_t {
   /**
    * Live entries that were deleted to make room.
    */
-  uint64_t evictions;
+  uint64_t evicted;
   /**
    * Expired entries that were deleted.
    */
-  uint64_t expirations;
+  uint64_t expired;
   /**
    * Files that were found damaged or missing.
    */

@@ -77,9 +77,9 @@ pub struct factcache_disk_stats_t {
     /// Values stored, replacements included.
     pub inserts: u64,
     /// Live entries that were deleted to make room.
-    pub evictions: u64,
+    pub evicted: u64,
     /// Expired entries that were deleted.
-    pub expirations: u64,
+    pub expired: u64,
     /// Files that were found damaged or missing.
     pub damaged: u64,
     /// File operations that failed, in calls or in the background.
@@ -262,8 +262,8 @@ pub unsafe extern "C" fn factcache_disk_stats(
             hits: found.hits,
             misses: found.misses,
             inserts: found.inserts,
-            evictions: found.evictions,
-            expirations: found.expirations,
+            evicted: found.evicted,
+            expired: found.expired,
             damaged: found.damaged,
             io_errors: found.io_errors,
             count: found.count,

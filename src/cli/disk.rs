@@ -131,7 +131,7 @@ fn purge(dir: &Path, all: bool, json: bool) -> Result<()> {
     let stats = cache.stats()?;
     cache.close()?;
     let figures = [
-        ("removed_expired", stats.expirations),
+        ("removed_expired", stats.expired),
         ("removed_damaged", stats.damaged),
         ("removed_live", live),
         ("entries", stats.count),

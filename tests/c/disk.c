@@ -74,7 +74,7 @@ static void entries_outlive_the_handle(void) {
     factcache_keys_free(keys);
     factcache_disk_stats_t stats = FACTCACHE_DISK_STATS_INIT;
     OK(factcache_disk_stats(disk, &stats));
-    CHECK(stats.hits == 1 && stats.expirations == 1 && stats.count == 1);
+    CHECK(stats.hits == 1 && stats.expired == 1 && stats.count == 1);
     OK(factcache_disk_take(disk, TEXT("plain"), &record));
     GIVES(FACTCACHE_MISS, factcache_disk_remove(disk, TEXT("plain")));
     factcache_disk_close(disk);

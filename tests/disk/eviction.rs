@@ -42,7 +42,7 @@ fn expired_leave_first_then_the_least_used_then_the_oldest() {
             assert_eq!(cache.count().unwrap(), 5);
         }
         let stats = cache.stats().unwrap();
-        assert_eq!((stats.expirations, stats.evictions), (1, 4));
+        assert_eq!((stats.expired, stats.evicted), (1, 4));
     }
 }
 

@@ -88,7 +88,7 @@ fn nothing_that_returned_is_lost_and_no_read_is_wrong() {
             *expected = found;
         }
         let stats = cache.stats().unwrap();
-        assert_eq!((stats.damaged, stats.evictions), (0, 0), "seed {seed}");
+        assert_eq!((stats.damaged, stats.evicted), (0, 0), "seed {seed}");
         assert_eq!(files(cache.path(), "cache").len() as u64, stats.count);
         assert!(files(&dir, "tmp").is_empty(), "seed {seed}");
     }

@@ -147,7 +147,7 @@ class Disk(Verbs, DiskCase):
         self.assertRegex(repr(disk), r"DiskCache '.*new' count=2 size=\d+ max_bytes=1048576")
         self.assertEqual((disk.decay(), disk.frequency("page")), (0, 1))
         clock.advance(5)
-        self.assertEqual((disk.purge_expired(), disk.stats().expirations, len(disk)), (1, 1, 1))
+        self.assertEqual((disk.purge_expired(), disk.stats().expired, len(disk)), (1, 1, 1))
         self.assertEqual(disk.remove_if(lambda _, value: not value), 1)
 
     def test_limits_and_options_are_checked(self):

@@ -63,8 +63,8 @@ class DiskStats:
     hits: int
     misses: int
     inserts: int
-    evictions: int
-    expirations: int
+    evicted: int
+    expired: int
     #: Files that were found damaged or missing.
     damaged: int
     io_errors: int

@@ -16,9 +16,9 @@ pub struct DiskStats {
     /// Values stored, replacements included.
     pub inserts: u64,
     /// Live entries that were deleted to make room.
-    pub evictions: u64,
+    pub evicted: u64,
     /// Expired entries that were deleted.
-    pub expirations: u64,
+    pub expired: u64,
     /// Files that were found damaged or missing.
     pub damaged: u64,
     /// File operations that failed, in calls or in the background.

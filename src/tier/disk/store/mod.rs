@@ -81,8 +81,8 @@ pub(super) struct Counters {
     pub hits: Counter,
     pub misses: Counter,
     pub inserts: Counter,
-    pub evictions: Counter,
-    pub expirations: Counter,
+    pub evicted: Counter,
+    pub expired: Counter,
     pub damaged: Counter,
     pub io_errors: Counter,
 }

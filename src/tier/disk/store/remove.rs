@@ -43,8 +43,8 @@ impl Store {
         };
         let live = entry.is_live(self.now());
         match (cause, live) {
-            (Cause::Expired, _) | (_, false) => self.counters.expirations.add(1),
-            (Cause::Evicted, true) => self.counters.evictions.add(1),
+            (Cause::Expired, _) | (_, false) => self.counters.expired.add(1),
+            (Cause::Evicted, true) => self.counters.evicted.add(1),
             (Cause::Other, true) => {}
         }
         Ok(live || matches!(cause, Cause::Expired))
