@@ -2,6 +2,9 @@
 //!
 //! [`Cache`] keeps hot values in memory under a byte budget and lets stale ones decay.
 
+// The loom models are built without the C ABI, which alone uses some of the internals.
+#![cfg_attr(factcache_loom, allow(dead_code, unused_imports))]
+
 mod cache;
 #[cfg(not(factcache_loom))]
 mod capi;

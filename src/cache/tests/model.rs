@@ -241,7 +241,7 @@ impl Run {
 
     fn one_key_step(&mut self, random: &mut Rng) {
         let id = random.u8(..120).min(random.u8(..120));
-        let key = vec![id % 3; usize::from(id / 3) * 2 + usize::from(id % 3 > 0)];
+        let key = vec![id % 3; usize::from(id / 3) * 2 + usize::from(!id.is_multiple_of(3))];
         let charge = if random.u8(..25) == 0 {
             random.u64(1..1100)
         } else {
