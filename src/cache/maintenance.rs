@@ -57,7 +57,13 @@ impl<V: ?Sized + Storable> Engine<V> {
 
     /// Counts a write that took the place of something.
     #[inline]
-    pub(super) fn note_churn(&self, index: usize, bytes: u64) {
+    pub(super) fn note_churn(&self, hash: u64, index: usize, bytes: u64) {
+        // One in 16 small writes counts for them all, which spares the others a cache line.
+        let bytes = match bytes {
+            4096.. => bytes,
+            _ if hash & 0xf00 == 0 => bytes * 16,
+            _ => return,
+        };
         let Some(tolerance) = self.trimmer.tolerance(self.limits.max.part(Limit::Bytes)) else {
             return;
         };

@@ -117,8 +117,11 @@ impl Gauge {
 
     #[inline]
     pub(super) fn set(&self, amount: Amount) {
+        // A store would take the line from other cores, and in a full cache little changes.
         for limit in Limit::BOTH {
-            self.0[limit as usize].store(amount[limit], Ordering::Release);
+            if self.part(limit) != amount[limit] {
+                self.0[limit as usize].store(amount[limit], Ordering::Release);
+            }
         }
     }
 }

@@ -14,22 +14,28 @@ const LEAST_SIZE: u64 = 16 << 20;
 const LEAST_REST: Nanos = 10_000_000;
 /// Trimming locks each arena in turn, so it rests this many times as long as it took.
 const REST_FACTOR: u64 = 4;
+/// The rest doubles, up to this, while trims gain little.
+const GREATEST_REST_FACTOR: u64 = 256;
 
 pub(super) struct Trimmer {
     enabled: bool,
     wanted: AtomicBool,
     next_look: AtomicU64,
-    /// The least that has been resident beyond the charges since the last trim.
+    rest_factor: AtomicU64,
+    /// The least that has ever been resident beyond the charges.
     least_excess: AtomicI64,
 }
 
 impl Trimmer {
     pub(super) fn new(enabled: bool) -> Self {
+        let enabled = enabled && cfg!(all(target_os = "linux", target_env = "gnu"));
+        let least_excess = enabled.then(resident_bytes).flatten();
         Self {
-            enabled: enabled && cfg!(all(target_os = "linux", target_env = "gnu")),
+            enabled,
             wanted: AtomicBool::new(false),
             next_look: AtomicU64::new(0),
-            least_excess: AtomicI64::new(i64::MIN),
+            rest_factor: AtomicU64::new(REST_FACTOR),
+            least_excess: AtomicI64::new(least_excess.unwrap_or(i64::MAX)),
         }
     }
 
@@ -55,22 +61,27 @@ impl Trimmer {
     pub(super) fn look(&self, charged: u64, max_size: u64, clock: &Clock) {
         self.wanted.store(false, Relaxed);
         let start = clock.now();
-        let excess = || Some(resident_bytes()?.saturating_sub_unsigned(charged));
-        if let Some((now, tolerance)) = excess().zip(self.tolerance(max_size))
-            && now
-                > self
-                    .least_excess
-                    .fetch_min(now, Relaxed)
-                    .saturating_add_unsigned(tolerance)
-        {
-            release_free_pages();
-            self.least_excess.store(excess().unwrap_or(now), Relaxed);
+        if let Some((resident, tolerance)) = resident_bytes().zip(self.tolerance(max_size)) {
+            let excess = resident.saturating_sub_unsigned(charged);
+            let least = self.least_excess.fetch_min(excess, Relaxed);
+            if excess > least.saturating_add_unsigned(tolerance) {
+                self.trim(resident.saturating_sub_unsigned(tolerance / 8));
+            }
         }
-        let rest = (clock.now() - start)
-            .saturating_mul(REST_FACTOR)
-            .max(LEAST_REST);
+        let end = clock.now();
+        let rest = (end - start).saturating_mul(self.rest_factor.load(Relaxed));
         self.next_look
-            .store(clock.now().saturating_add(rest), Relaxed);
+            .store(end.saturating_add(rest.max(LEAST_REST)), Relaxed);
+    }
+
+    /// A trim that leaves more than `hoped_for` resident suggests that it is the host that has grown.
+    fn trim(&self, hoped_for: i64) {
+        release_free_pages();
+        let factor = match resident_bytes() {
+            Some(resident) if resident <= hoped_for => REST_FACTOR,
+            _ => (self.rest_factor.load(Relaxed) * 2).min(GREATEST_REST_FACTOR),
+        };
+        self.rest_factor.store(factor, Relaxed);
     }
 }
 

@@ -189,7 +189,7 @@ impl<V: ?Sized + Storable> Engine<V> {
             }
         };
         if !removed.is_empty() {
-            self.note_churn(index, need.bytes);
+            self.note_churn(hash, index, need.bytes);
         }
         match (&stored, pending.deadline) {
             (Ok(true), Some(deadline)) => self.watch_deadline(deadline),

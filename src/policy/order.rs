@@ -39,7 +39,7 @@ pub(crate) trait Order {
     /// The shard now has `len` slots; one that is new is not yet in the order.
     fn set_len(&mut self, len: usize);
 
-    /// A key with this hash is about to be added or evicted.
+    /// A key with this hash is about to be added.
     fn prefetch(&self, _hash: u64) {}
 
     /// Adds an entry.

@@ -46,13 +46,15 @@ impl<V: ?Sized + Storable> Shard<V> {
         removed: &mut Removed<V>,
     ) -> Attempt {
         let need = Amount::entry(Record::charge(pending.record));
-        self.evictor.prefetch(pending.hash);
         let mut work = Work::slice();
         let mut present = self.find(pending.hash, Record::key(pending.record), removed);
         if present.is_some_and(|slot| {
             self.outranks(slot, pending.if_absent, Record::version(pending.record))
         }) {
             return Attempt::Declined;
+        }
+        if present.is_none() {
+            self.evictor.prefetch(pending.hash);
         }
         loop {
             let credit =
