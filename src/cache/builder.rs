@@ -21,11 +21,17 @@ use crate::shard::{Amount, KeyHasher, RemovalCause, Settings, Shard};
 const MAX_SHARDS: usize = 4096;
 /// Enough that two running threads seldom want the same lock.
 const SHARDS_PER_CORE: usize = 32;
-const MAX_DEFAULT_SHARDS: usize = 1024;
+const MAX_DEFAULT_SHARDS: u64 = 1024;
 /// Smaller shards evict measurably worse; larger ones leave a small cache too few locks.
 const MIN_SHARD: Amount = Amount {
     bytes: 1 << 18,
     entries: 512,
+};
+
+/// Allocating a larger shard's table would hold its lock for a millisecond.
+const LARGE_SHARD: Amount = Amount {
+    bytes: 8 << 20,
+    entries: 8192,
 };
 
 /// The options of a [`Cache`]. Without `max_size` or `max_entries` the cache is disabled.
@@ -103,7 +109,7 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
 
     /// The number of shards, from 1 to 4,096.
     ///
-    /// Default: 32 for each core, but no more than leaves each 256 KiB and 512 entries.
+    /// Default: 32 for each core, fewer in a small cache and more in a large one, up to 1,024.
     pub fn shards(mut self, shards: usize) -> Self {
         self.options.shards = Some(shards);
         self
@@ -290,9 +296,11 @@ impl Options {
 
 fn default_shards(max: Amount) -> usize {
     let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-    let by_cores = (cores * SHARDS_PER_CORE).min(MAX_DEFAULT_SHARDS) as u64;
-    let by_size = (max.bytes / MIN_SHARD.bytes).min(max.entries / MIN_SHARD.entries);
-    by_size.clamp(1, by_cores) as usize
+    let shards_of = |shard: Amount| (max.bytes / shard.bytes).min(max.entries / shard.entries);
+    let wanted = shards_of(LARGE_SHARD).max((cores * SHARDS_PER_CORE) as u64);
+    wanted
+        .min(shards_of(MIN_SHARD))
+        .clamp(1, MAX_DEFAULT_SHARDS) as usize
 }
 
 impl<V: ?Sized + Storable> Clone for CacheBuilder<V> {

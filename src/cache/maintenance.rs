@@ -5,7 +5,10 @@ use super::sync::atomic::{AtomicU64, Ordering};
 use super::worker::Signal;
 use crate::clock::Nanos;
 use crate::record::Storable;
-use crate::shard::{Cursor, Limit, RemovalCause, Removed, Shard};
+use crate::shard::{Amount, Cursor, Limit, RemovalCause, Removed, Shard};
+
+/// More than one slice usually removes.
+const SLICE_REMOVALS: usize = 512;
 
 impl Schedule {
     pub(super) fn new(now: Nanos, decay_interval: Nanos, expiry_interval: Nanos) -> Self {
@@ -122,10 +125,13 @@ impl<V: ?Sized + Storable> Engine<V> {
         give_up: impl Fn() -> bool,
         slice: impl Fn(&mut Shard<V>, &mut Cursor, &mut Removed<V>) -> bool,
     ) -> u64 {
-        let (mut removed, mut count) = (Removed::new(), 0);
+        let mut count = 0;
         for (index, stripe) in self.stripes.iter().enumerate() {
             let (mut cursor, mut done) = (Cursor::default(), false);
             while !done && !give_up() {
+                // Allocated anew, outside the lock: that is also when `malloc` sorts the blocks
+                // that the last slice freed, which must not pile up for an allocation inside it.
+                let mut removed = Removed::with_capacity(SLICE_REMOVALS);
                 let step = self.locked(index, &mut removed, |locked, removed| {
                     slice(&mut locked.shard, &mut cursor, removed)
                 });
@@ -143,9 +149,10 @@ impl<V: ?Sized + Storable> Engine<V> {
 
     pub(super) fn clear(&self) {
         for index in 0..self.stripes.len() {
+            let empty = Shard::new(self.settings.clone(), Amount::ZERO);
             let old = self.with(index, |locked, _| {
                 locked.flights.cancel_prefix(&[]);
-                locked.shard.clear()
+                locked.shard.clear(empty)
             });
             if let Some(old) = old.filter(|_| self.listener.is_some()) {
                 old.records()

@@ -41,7 +41,8 @@ impl<V: ?Sized + Storable> Locked<V> {
 
     #[cold]
     pub(super) fn reset(&mut self, removed: &mut Removed<V>) {
-        let broken = self.shard.clear();
+        let empty = Shard::new(self.shard.settings.clone(), Amount::ZERO);
+        let broken = self.shard.clear(empty);
         removed.extend(
             broken
                 .records()

@@ -42,7 +42,7 @@ pub(crate) struct Shard<V: ?Sized + Storable> {
     pub(crate) budget: Budget,
     pub(super) slots: Slots<V>,
     pub(super) deadlines: IndexedHeap<Nanos>,
-    pub(super) settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 impl<V: ?Sized + Storable> Shard<V> {
@@ -67,8 +67,10 @@ impl<V: ?Sized + Storable> Shard<V> {
     }
 
     /// Empties the shard in constant time, whatever state it is in, and returns what it was.
-    pub(crate) fn clear(&mut self) -> Box<Self> {
-        let mut empty = Box::new(Self::new(self.settings.clone(), self.budget.total));
+    ///
+    /// The caller brings the `empty` shard, so that it can be allocated outside a lock.
+    pub(crate) fn clear(&mut self, mut empty: Self) -> Self {
+        empty.budget.total = self.budget.total;
         empty.budget.reserved = self.budget.reserved;
         empty.counters = self.counters;
         empty.counters.removals[RemovalCause::Cleared as usize] += self.slots.len() as u64;
