@@ -149,3 +149,15 @@ fn resizing_keeps_the_hot_entries_and_uses_new_room() {
     fill(&cache, 0..10_000, 500);
     assert_eq!(cache.count().unwrap(), 10_000);
 }
+
+#[test]
+fn a_pinned_entry_may_grow_into_room_that_includes_its_own() {
+    let cache = bytes(MIB).shards(8).build().unwrap();
+    cache
+        .put_with("head", vec![0; 600_000], PutOptions::new().pinned())
+        .unwrap();
+    fill(&cache, 0..5000, 500);
+    cache.put("head", vec![0; 900_000]).unwrap();
+    fill(&cache, 0..5000, 500);
+    assert_eq!(cache.get("head").unwrap().len(), 900_000);
+}

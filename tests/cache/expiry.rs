@@ -92,3 +92,18 @@ fn the_system_clock_drives_expiry_and_decay() {
     cache.put("cold", 0).unwrap();
     assert_eq!(left.recv_timeout(HANG).unwrap().1, RemovalCause::Decayed);
 }
+
+#[test]
+fn a_put_with_a_deadline_wakes_a_thread_that_had_nothing_to_wait_for() {
+    let tick = Duration::from_millis(1);
+    let (cache, left) = listening(
+        numbers(10)
+            .no_decay()
+            .expiry_interval(tick)
+            .default_ttl(tick),
+    );
+    for _ in 0..20 {
+        cache.put("k", 0).unwrap();
+        assert_eq!(left.recv_timeout(HANG).unwrap().1, RemovalCause::Expired);
+    }
+}

@@ -1,4 +1,4 @@
-//! Faults that cannot be caused through the public API.
+//! Faults and states that cannot be brought about through the public API.
 
 use std::sync::mpsc;
 use std::time::Duration;
@@ -63,4 +63,15 @@ fn thousands_of_keys_that_hash_alike_keep_their_own_values() {
     assert!((0..2000).all(|value| cache.get(value.to_string()).is_none_or(|got| *got == value)));
     assert_eq!(cache.keys().count(), 1500);
     cache.engine.as_ref().unwrap().check();
+}
+
+#[test]
+fn other_puts_leave_the_room_that_is_reserved_for_a_large_record() {
+    let cache = Cache::<u32>::builder().max_entries(10).build().unwrap();
+    let engine = cache.engine.as_ref().unwrap();
+    engine.with(0, |locked, _| locked.shard.budget.reserved.entries = 6);
+    cache
+        .put_many((0..20u32).map(|id| (id.to_le_bytes(), id)))
+        .unwrap();
+    assert_eq!(cache.count().unwrap(), 4);
 }
