@@ -54,7 +54,8 @@ fn all_foreign_code_may_take_every_lock() {
     assert!(cache.get("timed").is_none());
     fill();
     cache.set_max_size(50).unwrap();
-    cache.remove_if(|key, _| key.ends_with(b"9"));
+    cache.put("unwanted", value()).unwrap();
+    assert_eq!(cache.remove_if(|key, _| key == b"unwanted"), 1);
     cache.decay();
     fill();
     cache.clear().unwrap();
