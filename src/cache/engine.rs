@@ -1,5 +1,6 @@
 //! The state that all handles to one cache share, and the ways into its shards.
 
+use std::ops::DerefMut;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use super::worker::Signal;
 use crate::clock::Nanos;
 use crate::policy::Slot;
 use crate::record::{Record, Storable};
-use crate::shard::{Amount, KeyHasher, Lookup, RemovalCause, Removed, Settings, Shard};
+use crate::shard::{Amount, KeyHasher, RemovalCause, Removed, Settings, Shard};
 
 pub(crate) type Listener<V> = dyn Fn(&[u8], &Record<V>, RemovalCause) + Send + Sync;
 pub(super) type CustomWeigher<V> = dyn Fn(&[u8], &V) -> u64 + Send + Sync;
@@ -81,45 +82,33 @@ impl<V: ?Sized + Storable> Engine<V> {
         (hash, KeyHasher::shard(hash, self.stripes.len()))
     }
 
-    /// Generic, because the compiler inlines the guarded step only where it has a single caller.
     #[inline(always)]
-    pub(super) fn get(&self, hash: u64, index: usize, key: impl AsRef<[u8]>) -> Option<Record<V>> {
-        let key = key.as_ref();
+    pub(super) fn get(&self, hash: u64, index: usize, key: &[u8]) -> Option<Record<V>> {
         let mut locked = self.stripes[index].lock.lock();
-        match catch_unwind(AssertUnwindSafe(|| locked.shard.try_get(hash, key))) {
-            Ok(Lookup::Hit(record)) => Some(record),
-            Ok(Lookup::Miss) => None,
-            Ok(Lookup::Unsure) => {
-                drop(locked);
-                self.get_slowly(hash, index, key, None)
-            }
-            Err(_) => {
-                self.recover(index, locked);
-                None
-            }
+        match locked.shard.get_quickly(hash, key) {
+            Some(record) => Some(record),
+            None => self.get_locked(locked, hash, key, None),
         }
     }
 
     #[inline(never)]
-    pub(super) fn get_slowly(
+    pub(super) fn get_locked(
         &self,
+        mut locked: impl DerefMut<Target = Locked<V>>,
         hash: u64,
-        index: usize,
         key: &[u8],
         version: Option<u64>,
     ) -> Option<Record<V>> {
-        self.with(index, |locked, removed| {
-            locked.shard.get(hash, key, version, removed)
-        })?
-    }
-
-    #[cold]
-    fn recover(&self, index: usize, mut locked: impl std::ops::DerefMut<Target = Locked<V>>) {
         let mut removed = Removed::new();
-        locked.reset(&mut removed);
-        self.publish(index, &locked.shard);
-        drop(locked);
-        self.report(&mut removed);
+        let found = locked.guarded(&mut removed, |locked, removed| {
+            locked.shard.get(hash, key, version, removed)
+        });
+        if found.is_none() || !removed.is_empty() {
+            self.publish(KeyHasher::shard(hash, self.stripes.len()), &locked.shard);
+            drop(locked);
+            self.report(&mut removed);
+        }
+        found?
     }
 
     /// Runs `step` under a shard's lock, then reports what it removed. `None`: the step panicked.

@@ -40,7 +40,7 @@ impl<V: ?Sized + Storable> Locked<V> {
     }
 
     #[cold]
-    pub(super) fn reset(&mut self, removed: &mut Removed<V>) {
+    fn reset(&mut self, removed: &mut Removed<V>) {
         let empty = Shard::new(self.shard.settings.clone(), Amount::ZERO);
         let broken = self.shard.clear(empty);
         removed.extend(

@@ -99,7 +99,8 @@ impl<V: ?Sized + Storable> Engine<V> {
         }
     }
 
-    #[inline]
+    /// Out of line, so that it takes no registers from a caller's gets.
+    #[inline(never)]
     pub(super) fn put(
         &self,
         key: &[u8],

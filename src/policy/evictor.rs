@@ -4,7 +4,7 @@ use super::adaptive::Adaptive;
 use super::lfu::Lfu;
 use super::log_lfu::LogLfu;
 use super::lru::Lru;
-use super::{Entries, Order, Policy, Slot, Usage, Work};
+use super::{Entries, Order, Policy, QuickHit, Slot, Usage, Work};
 use crate::clock::Clock;
 
 #[derive(Debug)]
@@ -53,17 +53,11 @@ impl Evictor {
     }
 
     /// A hit on an entry that is outside the order: only a count kept in the mark needs it.
-    pub(crate) fn hit_pinned(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
+    pub(crate) fn hit_pinned(&mut self, slot: Slot, mark: u32, charge: u64, tick: u64) -> u32 {
         match self {
-            Self::LogLfu(order) => order.hit(slot, mark, tick),
+            Self::LogLfu(order) => order.hit(slot, mark, charge, tick),
             _ => mark,
         }
-    }
-
-    /// Out of line, so that the default policy's hit stays small.
-    #[inline(never)]
-    fn hit_any(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
-        each!(self, order => order.hit(slot, mark, tick))
     }
 }
 
@@ -83,12 +77,14 @@ impl Order for Evictor {
         each!(self, order => order.insert(slot, hash, tick, entries));
     }
 
-    #[inline(always)]
-    fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
-        match self {
-            Self::Adaptive(order) => order.hit(slot, mark, tick),
-            _ => self.hit_any(slot, mark, tick),
-        }
+    #[inline]
+    fn quick_hit(&self) -> QuickHit {
+        each!(self, order => order.quick_hit())
+    }
+
+    #[inline]
+    fn hit(&mut self, slot: Slot, mark: u32, charge: u64, tick: u64) -> u32 {
+        each!(self, order => order.hit(slot, mark, charge, tick))
     }
 
     #[inline]

@@ -43,7 +43,7 @@ impl Order for Lfu {
     }
 
     #[inline]
-    fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32 {
+    fn hit(&mut self, slot: Slot, mark: u32, _charge: u64, tick: u64) -> u32 {
         self.last_used[slot as usize] = tick;
         mark
     }

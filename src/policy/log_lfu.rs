@@ -47,7 +47,7 @@ impl Order for LogLfu {
         }
     }
 
-    fn hit(&mut self, _slot: Slot, mark: u32, _tick: u64) -> u32 {
+    fn hit(&mut self, _slot: Slot, mark: u32, _charge: u64, _tick: u64) -> u32 {
         let (now, random) = (self.minute(), self.random.f64());
         LogCounter::from_bits(mark)
             .touch(now, &self.options, random)

@@ -23,7 +23,7 @@ impl Order for Lru {
         self.0.move_to_back(0, slot);
     }
 
-    fn hit(&mut self, slot: Slot, mark: u32, _tick: u64) -> u32 {
+    fn hit(&mut self, slot: Slot, mark: u32, _charge: u64, _tick: u64) -> u32 {
         self.0.move_to_back(0, slot);
         mark
     }

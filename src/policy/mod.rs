@@ -19,4 +19,4 @@ pub(crate) use evictor::Evictor;
 pub(crate) use heap::IndexedHeap;
 pub use log_counter::{LogCounter, LogCurve, LogLfuOptions};
 pub(crate) use order::{Entries, Order, Slot, Work};
-pub(crate) use usage::Usage;
+pub(crate) use usage::{QuickHit, Usage};

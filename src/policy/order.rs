@@ -1,6 +1,6 @@
 //! The boundary between a shard and its policy.
 
-use super::Usage;
+use super::{QuickHit, Usage};
 
 /// An entry's number in its shard. The slots in use are always `0..len`.
 pub(crate) type Slot = u32;
@@ -45,8 +45,13 @@ pub(crate) trait Order {
     /// Adds an entry.
     fn insert(&mut self, slot: Slot, hash: u64, tick: u64, entries: &impl Entries);
 
+    /// How hits may be noted without a call to `hit`, until the next `insert`.
+    fn quick_hit(&self) -> QuickHit {
+        QuickHit::NEVER
+    }
+
     /// Notes a hit, and returns the entry's new mark.
-    fn hit(&mut self, slot: Slot, mark: u32, tick: u64) -> u32;
+    fn hit(&mut self, slot: Slot, mark: u32, charge: u64, tick: u64) -> u32;
 
     /// The entry has a new value, which makes it recent but no more frequent.
     fn replaced(&mut self, slot: Slot, old_charge: u64, tick: u64, entries: &impl Entries);

@@ -1,11 +1,31 @@
 //! The word in each entry that records how it has been used.
 
-/// Frequency (33 bits), three flags, and a 28-bit mark that is the policy's own.
+/// Frequency (33 bits), four flags, and a 27-bit mark that is the policy's own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Usage(pub(crate) u64);
 
 const FREQUENCY_SHIFT: u32 = 31;
-const MARK: u64 = (1 << 28) - 1;
+const MARK: u64 = (1 << 27) - 1;
+/// Never stored. A sum that has it is a hit that the policy must be told of.
+const ATTEND: u64 = MARK + 1;
+
+/// The part of a mark that a [`QuickHit`] overwrites.
+pub(super) const STAMP: u32 = (1 << 7) - 1;
+
+/// What a hit adds to a usage word when the policy need not be called.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct QuickHit(u64);
+
+impl QuickHit {
+    /// For a policy that must see every hit.
+    pub(super) const NEVER: Self = Self(ATTEND);
+
+    /// Clears a mark's stamp and adds `amount`, until the mark would overflow.
+    #[inline]
+    pub(super) fn adding(amount: u32) -> Self {
+        Self(Usage::NEW.0 + u64::from(amount))
+    }
+}
 
 impl Usage {
     /// The entry is outside the policy's order.
@@ -32,6 +52,13 @@ impl Usage {
         Self(self.0.checked_add(Self::NEW.0).unwrap_or(self.0))
     }
 
+    /// The word after a hit, unless the hit takes more than this one addition.
+    #[inline(always)]
+    pub(crate) fn hit_quickly(self, hit: QuickHit) -> Option<Self> {
+        let after = Self((self.0 & !u64::from(STAMP)).checked_add(hit.0)?);
+        (!after.has(ATTEND | Self::PINNED | Self::TIMED)).then_some(after)
+    }
+
     #[inline]
     pub(crate) fn has(self, flags: u64) -> bool {
         self.0 & flags != 0
@@ -55,7 +82,7 @@ impl Usage {
 
 #[cfg(test)]
 mod tests {
-    use super::Usage;
+    use super::*;
 
     #[test]
     fn frequency_is_exact_past_32_bits_and_then_saturates() {
@@ -65,5 +92,21 @@ mod tests {
         let full = usage.with_frequency((1 << 33) - 1);
         assert_eq!(full.counted(), full);
         assert_eq!((full.mark(), full.has(Usage::TIMED)), (77, true));
+    }
+
+    #[test]
+    fn a_quick_hit_is_refused_wherever_an_addition_would_not_do() {
+        let (usage, hit) = (Usage::NEW.with_mark(1000), QuickHit::adding(1 << 20 | 5));
+        let after = usage.hit_quickly(hit).unwrap();
+        assert_eq!((after.frequency(), after.mark()), (2, 1 << 20 | 896 | 5));
+        assert_eq!(usage.hit_quickly(QuickHit::NEVER), None);
+        for refused in [
+            usage.with(Usage::PINNED, true),
+            usage.with(Usage::TIMED, true),
+            usage.with_mark(127 << 20),
+            usage.with_frequency((1 << 33) - 1),
+        ] {
+            assert_eq!(refused.hit_quickly(hit), None);
+        }
     }
 }

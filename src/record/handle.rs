@@ -7,24 +7,28 @@ use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering, fence};
+use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering, fence};
 use std::{fmt, slice};
 
 use super::shape::{HEADER, Label, Shape, WORD};
 use super::{Storable, prefetch, prefetch_to_write};
 pub(crate) use host::HostObject;
 
-/// A count above this has been pushed there by leaked handles. It is then held at `STUCK`, which
+/// A count that is negative has been pushed there by leaked handles. It is then held here, which
 /// leaks the record where wrapping would free it early.
-const MAX_HANDLES: u32 = 1 << 31;
-const STUCK: u32 = 3 << 30;
+const STUCK: i32 = i32::MIN / 2;
+
+/// Tells the compiler that a branch is rare.
+#[cold]
+#[inline]
+fn cold_path() {}
 
 #[repr(C)]
 struct Header {
     /// `usage` and `slot` belong to the shard, whose lock orders every access to them.
     usage: AtomicU64,
     slot: AtomicU32,
-    handles: AtomicU32,
+    handles: AtomicI32,
     shape: Shape,
 }
 
@@ -133,7 +137,7 @@ impl<V: ?Sized + Storable> Record<V> {
     /// The bytes that a record with such a key and value asks of the allocator.
     #[inline]
     pub(crate) fn allocation_size(key_len: usize, len: usize, versioned: bool) -> usize {
-        Shape::pack(key_len, len, 0, versioned)
+        Shape::pack(key_len, len, 0, versioned, V::ALIGN)
             .value_offset(V::ALIGN)
             .saturating_add(len)
     }
@@ -143,7 +147,7 @@ impl<V: ?Sized + Storable> Record<V> {
     #[inline]
     unsafe fn new(label: Label<'_>, len: usize, write: impl FnOnce(*mut u8)) -> Self {
         // SAFETY: the contract is the same, and the shape is this label's and length's.
-        unsafe { Self::shaped(Shape::new(label, len), label, len, write) }
+        unsafe { Self::shaped(Shape::new(label, len, V::ALIGN), label, len, write) }
     }
 
     /// # Safety
@@ -166,7 +170,7 @@ impl<V: ?Sized + Storable> Record<V> {
             start.cast().write(Header {
                 usage: AtomicU64::new(0),
                 slot: AtomicU32::new(0),
-                handles: AtomicU32::new(1),
+                handles: AtomicI32::new(1),
                 shape,
             });
             let key = start.add(HEADER).as_ptr();
@@ -211,7 +215,7 @@ impl<V: ?Sized + Storable> Record<V> {
     fn len_and_charge(this: &Self) -> (usize, u64) {
         let shape = Self::shape(this);
         let [len, charge] = match shape.wide_offset() {
-            None => [shape.narrow_len(), shape.narrow_charge()],
+            None => shape.narrow_len_and_charge(),
             // SAFETY: `new` wrote two aligned words there.
             Some(offset) => unsafe { Self::at(this, offset).cast::<[u64; 2]>().read() },
         };
@@ -220,13 +224,17 @@ impl<V: ?Sized + Storable> Record<V> {
 
     #[inline]
     fn value_ptr(this: &Self) -> *mut V {
-        let offset = Self::shape(this).value_offset(V::ALIGN);
-        V::at(Self::at(this, offset), Self::len_and_charge(this).0)
+        let shape = Self::shape(this);
+        let (offset, len) = shape.narrow_value().unwrap_or_else(|| {
+            cold_path();
+            (shape.value_offset(V::ALIGN), Self::len_and_charge(this).0)
+        });
+        V::at(Self::at(this, offset), len)
     }
 
     /// Takes the pointer by value, so that a handle can live in a register until it is dropped.
     #[inline(never)]
-    fn release_rare(header: NonNull<Header>, handles_before: u32) {
+    fn release_rare(header: NonNull<Header>) {
         struct Free(*mut u8, Layout);
         impl Drop for Free {
             fn drop(&mut self) {
@@ -237,8 +245,9 @@ impl<V: ?Sized + Storable> Record<V> {
 
         let owns = PhantomData;
         let this = std::mem::ManuallyDrop::new(Self { header, owns });
-        if handles_before != 1 {
-            return Self::header(&this).handles.store(STUCK, Ordering::Relaxed);
+        let handles = &Self::header(&this).handles;
+        if handles.load(Ordering::Relaxed) != 0 {
+            return handles.store(STUCK, Ordering::Relaxed);
         }
         // Pairs with the release in every other handle's drop.
         fence(Ordering::Acquire);
@@ -268,7 +277,8 @@ impl<V: ?Sized + Storable> Clone for Record<V> {
     #[inline]
     fn clone(&self) -> Self {
         let handles = &Self::header(self).handles;
-        if handles.fetch_add(1, Ordering::Relaxed) > MAX_HANDLES {
+        if handles.fetch_add(1, Ordering::Relaxed).wrapping_add(1) < 0 {
+            cold_path();
             handles.store(STUCK, Ordering::Relaxed);
         }
         Self {
@@ -281,9 +291,8 @@ impl<V: ?Sized + Storable> Clone for Record<V> {
 impl<V: ?Sized + Storable> Drop for Record<V> {
     #[inline]
     fn drop(&mut self) {
-        let before = Self::header(self).handles.fetch_sub(1, Ordering::Release);
-        if before == 1 || before > MAX_HANDLES {
-            Self::release_rare(self.header, before);
+        if Self::header(self).handles.fetch_sub(1, Ordering::Release) <= 1 {
+            Self::release_rare(self.header);
         }
     }
 }
@@ -330,9 +339,10 @@ mod tests {
 
     #[test]
     fn every_shape_reads_back() {
-        for key_len in [0, 1, 7, 8, 33, 65_535] {
+        for key_len in [0, 1, 7, 8, 33, 2008, 2009, 2016, 2017, 65_535] {
             for version in [None, Some(0), Some(u64::MAX)] {
-                for (len, charge) in [(0, 1), (5, (1 << 23) - 1), (5, 1 << 23), (1 << 23, 9)] {
+                let narrow = [(0, 1), (5, (1 << 23) - 1), (65_535, 9)];
+                for (len, charge) in narrow.into_iter().chain([(5, 1 << 23), (65_536, 9)]) {
                     let (key, value) = (vec![7; key_len], vec![9; len]);
                     let record = Record::from_bytes(label(&key, version, charge), &value);
                     assert_eq!(Record::key(&record), key);
@@ -363,7 +373,7 @@ mod tests {
     fn leaked_handles_never_wrap_the_count() {
         let record = Record::from_text(label(b"k", None, 1), "text");
         let handles = &Record::header(&record).handles;
-        handles.store(MAX_HANDLES + 1, Ordering::Relaxed);
+        handles.store(i32::MAX, Ordering::Relaxed);
         drop(record.clone());
         assert_eq!(handles.swap(1, Ordering::Relaxed), STUCK);
     }

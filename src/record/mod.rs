@@ -4,6 +4,7 @@ mod handle;
 mod heap_size;
 mod prefetch;
 mod shape;
+mod simd;
 mod storable;
 
 pub(crate) use handle::HostObject;
@@ -13,5 +14,6 @@ pub(crate) use heap_size::allocated;
 pub(crate) use prefetch::{prefetch, prefetch_to_write};
 pub(crate) use shape::Label;
 pub use shape::MAX_KEY_LEN;
+pub(crate) use simd::positions_of;
 pub(crate) use storable::sealed::{Charge, Source};
 pub use storable::{IntoValue, Storable};

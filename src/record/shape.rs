@@ -18,89 +18,123 @@ pub struct Label<'a> {
     pub(crate) charge: u64,
 }
 
-/// Key length (16 bits), two flags, value length and charge (23 bits each) in one word.
+/// The sizes of a record's parts, in one word. A *narrow* shape says all that a hit needs in fields
+/// that take one instruction to read. A *wide* one, for what does not fit them, leaves the length
+/// and the charge to two more words.
 #[derive(Clone, Copy)]
-pub(super) struct Shape(u64);
+#[repr(C, align(8))]
+pub(super) struct Shape {
+    key_len: u16,
+    /// In a wide shape, `OWNING` or 0.
+    len: u16,
+    /// From the top: the charge (23 bits), `VERSIONED`, and the value's offset in words (8), which
+    /// is 0 in a wide shape.
+    rest: u32,
+}
 
-// Read as a number, the two flags are the count of optional words.
-const VERSIONED: u64 = 1 << 16;
-const WIDE: u64 = 2 << 16;
-const NARROW_MAX: u64 = (1 << 23) - 1;
-const LEN_SHIFT: u32 = 18;
-const CHARGE_SHIFT: u32 = 41;
-/// The value owns something. Only a wide shape has a bit to spare for this.
-const OWNING: u64 = WIDE | 1 << LEN_SHIFT;
+const VERSIONED: u32 = 1 << 8;
+const CHARGE_SHIFT: u32 = 9;
+/// The value owns something.
+const OWNING: u16 = 1;
 
 impl Shape {
     #[inline]
-    pub(super) fn new(label: Label<'_>, len: usize) -> Self {
-        Self::pack(label.key.len(), len, label.charge, label.version.is_some())
+    pub(super) fn new(label: Label<'_>, len: usize, align: usize) -> Self {
+        let versioned = label.version.is_some();
+        Self::pack(label.key.len(), len, label.charge, versioned, align)
     }
 
     #[inline]
-    pub(super) fn pack(key_len: usize, len: usize, charge: u64, versioned: bool) -> Self {
-        let key_len = u16::try_from(key_len).expect("callers check the key's length");
-        let versioned = if versioned { VERSIONED } else { 0 };
-        let sizes = if charge.max(len as u64) > NARROW_MAX {
-            WIDE
-        } else {
-            (len as u64) << LEN_SHIFT | charge << CHARGE_SHIFT
-        };
-        Self(u64::from(key_len) | versioned | sizes)
+    pub(super) fn pack(
+        key_len: usize,
+        len: usize,
+        charge: u64,
+        versioned: bool,
+        align: usize,
+    ) -> Self {
+        let wide = Self::wide(key_len, versioned);
+        let words = wide.version_end().next_multiple_of(align.max(WORD)) / WORD;
+        let charge_fits = charge <= (u32::MAX >> CHARGE_SHIFT).into();
+        match (u16::try_from(len), u8::try_from(words)) {
+            (Ok(len), Ok(words)) if charge_fits => Self {
+                len,
+                rest: wide.rest | u32::from(words) | (charge as u32) << CHARGE_SHIFT,
+                ..wide
+            },
+            _ => wide,
+        }
+    }
+
+    #[inline]
+    fn wide(key_len: usize, versioned: bool) -> Self {
+        Self {
+            key_len: u16::try_from(key_len).expect("callers check the key's length"),
+            len: 0,
+            rest: if versioned { VERSIONED } else { 0 },
+        }
     }
 
     pub(super) fn owning(label: Label<'_>) -> Self {
-        Self(Self::pack(label.key.len(), 0, 0, label.version.is_some()).0 | OWNING)
+        Self {
+            len: OWNING,
+            ..Self::wide(label.key.len(), label.version.is_some())
+        }
+    }
+
+    #[inline]
+    fn is_wide(self) -> bool {
+        self.rest as u8 == 0
     }
 
     #[inline]
     pub(super) fn is_owning(self) -> bool {
-        self.0 & OWNING == OWNING
+        self.is_wide() && self.len == OWNING
     }
 
     #[inline]
     pub(super) fn key_len(self) -> usize {
-        usize::from(self.0 as u16)
+        self.key_len.into()
     }
 
     #[inline]
-    fn words_offset(self) -> usize {
-        (HEADER + self.key_len() + WORD - 1) & !(WORD - 1)
+    fn key_end(self) -> usize {
+        (HEADER + self.key_len()).next_multiple_of(WORD)
     }
 
     #[inline]
-    fn words_end(self) -> usize {
-        self.words_offset() + WORD * (self.0 >> 16 & 3) as usize
+    fn version_end(self) -> usize {
+        self.version_offset()
+            .map_or(self.key_end(), |offset| offset + WORD)
     }
 
     #[inline]
     pub(super) fn version_offset(self) -> Option<usize> {
-        (self.0 & VERSIONED != 0).then(|| self.words_offset())
+        (self.rest & VERSIONED != 0).then(|| self.key_end())
     }
 
-    /// Where the length lies, with the charge after it, if they are too large for this word.
+    /// Where a wide shape's length lies, with the charge after it.
     #[inline]
     pub(super) fn wide_offset(self) -> Option<usize> {
-        (self.0 & WIDE != 0).then(|| self.words_end() - 2 * WORD)
+        self.is_wide().then(|| self.version_end())
+    }
+
+    /// The offset and length of the value, if the shape is narrow.
+    #[inline]
+    pub(super) fn narrow_value(self) -> Option<(usize, usize)> {
+        (!self.is_wide()).then(|| (usize::from(self.rest as u8) * WORD, self.len.into()))
     }
 
     #[inline]
-    pub(super) fn narrow_len(self) -> u64 {
-        self.0 >> LEN_SHIFT & NARROW_MAX
-    }
-
-    #[inline]
-    pub(super) fn narrow_charge(self) -> u64 {
-        self.0 >> CHARGE_SHIFT
+    pub(super) fn narrow_len_and_charge(self) -> [u64; 2] {
+        [self.len.into(), (self.rest >> CHARGE_SHIFT).into()]
     }
 
     /// Values are at least word-aligned, so that C may read a struct from the bytes it stored.
     #[inline]
     pub(super) fn value_offset(self, align: usize) -> usize {
-        if align <= WORD {
-            self.words_end()
-        } else {
-            self.words_end().next_multiple_of(align)
+        match self.narrow_value() {
+            Some((offset, _)) => offset,
+            None => (self.version_end() + 2 * WORD).next_multiple_of(align),
         }
     }
 }

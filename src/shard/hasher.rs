@@ -7,7 +7,8 @@ use std::hash::{BuildHasher, Hasher};
 
 #[derive(Clone, Debug)]
 pub(crate) struct KeyHasher {
-    state: ahash::RandomState,
+    /// A hasher that has been keyed and given nothing.
+    keyed: ahash::AHasher,
     /// Makes every key hash alike.
     #[cfg(test)]
     pub(crate) collide: bool,
@@ -22,7 +23,7 @@ impl KeyHasher {
             ahash::RandomState::with_seeds(a, b, c, d)
         });
         Self {
-            state,
+            keyed: state.build_hasher(),
             #[cfg(test)]
             collide: false,
         }
@@ -34,11 +35,11 @@ impl KeyHasher {
         if self.collide {
             return u64::MAX;
         }
-        let mut hasher = self.state.build_hasher();
-        // Ids of the usual lengths go in as overlapping words, which inlines where `write` does not.
+        let mut hasher = self.keyed.clone();
+        // Ids of the usual lengths go in as overlapping words, which inlines where `write` does
+        // not. The length is left out: at most 17 keys have the same words.
         match (key.first_chunk(), key.last_chunk(), key.len()) {
             (Some(&first), Some(&last), ..=32) => {
-                hasher.write_usize(key.len());
                 hasher.write_u128(u128::from_le_bytes(first));
                 hasher.write_u128(u128::from_le_bytes(last));
             }

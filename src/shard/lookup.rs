@@ -5,45 +5,19 @@ use super::{RemovalCause, Removed, Shard};
 use crate::policy::{Entries, Order, Slot, Usage};
 use crate::record::{Record, Storable};
 
-/// The answer of the fast path.
-pub(crate) enum Lookup<V: ?Sized + Storable> {
-    Hit(Record<V>),
-    Miss,
-    /// Nothing was counted; [`Shard::get`] has the answer.
-    Unsure,
-}
-
 impl<V: ?Sized + Storable> Shard<V> {
-    /// A get that never removes anything. A hit writes only its own entry and two counters.
+    /// The commonest kind of hit, in as few instructions as can be, none of which can panic.
+    /// `None` is not a miss: nothing was counted, and [`Self::get`] has the answer.
     #[inline(always)]
-    pub(crate) fn try_get(&mut self, hash: u64, key: &[u8]) -> Lookup<V> {
-        let Some(record) = self.table.get_moved(hash, key) else {
-            if self.table.is_resizing() {
-                return Lookup::Unsure;
-            }
-            self.counters.misses += 1;
-            return Lookup::Miss;
-        };
-        let (usage, slot) = (usage(record), slot_of(record));
-        if usage.has(Usage::PINNED | Usage::TIMED) {
-            return self.try_hit(slot);
-        }
-        self.tick += 1;
-        self.counters.hits += 1;
-        let mark = self.evictor.hit(slot, usage.mark(), self.tick);
-        set_usage(record, usage.counted().with_mark(mark));
-        Lookup::Hit(record.clone())
-    }
-
-    #[inline(never)]
-    fn try_hit(&mut self, slot: Slot) -> Lookup<V> {
-        if self.is_expired(slot) {
-            return Lookup::Unsure;
-        }
-        Lookup::Hit(self.hit(slot))
+    pub(crate) fn get_quickly(&mut self, hash: u64, key: &[u8]) -> Option<Record<V>> {
+        let record = self.table.get_at_once(hash, key)?;
+        set_usage(record, usage(record).hit_quickly(self.quick_hit)?);
+        self.counters.hits = self.counters.hits.wrapping_add(1);
+        Some(record.clone())
     }
 
     /// Counts a hit or a miss. An entry that has expired, or lacks the `version` asked for, leaves.
+    #[inline]
     pub(crate) fn get(
         &mut self,
         hash: u64,
@@ -52,12 +26,27 @@ impl<V: ?Sized + Storable> Shard<V> {
         removed: &mut Removed<V>,
     ) -> Option<Record<V>> {
         // Reads help too, or a table whose writes have stopped would stay in two parts.
-        self.table.continue_resize(&self.slots.hasher);
-        if let Some(slot) = self.find(hash, key, removed) {
-            if self.has_version(slot, version) {
-                return Some(self.hit(slot));
-            }
-            self.remove_slot(slot, RemovalCause::Removed, removed);
+        if self.table.is_resizing() {
+            self.table.continue_resize(&self.slots.hasher);
+        }
+        if let Some(record) = self.table.get(hash, key) {
+            let (usage, slot) = (usage(record), slot_of(record));
+            let cause = if usage.has(Usage::TIMED) && self.is_overdue(slot) {
+                RemovalCause::Expired
+            } else if version.is_some() && Record::version(record) != version {
+                RemovalCause::Removed
+            } else {
+                self.counters.hits += 1;
+                let (mark, charge, tick) = (usage.mark(), Record::charge(record), self.tick());
+                let mark = if usage.has(Usage::PINNED) {
+                    self.evictor.hit_pinned(slot, mark, charge, tick)
+                } else {
+                    self.evictor.hit(slot, mark, charge, tick)
+                };
+                set_usage(record, usage.counted().with_mark(mark));
+                return Some(record.clone());
+            };
+            self.remove_slot(slot, cause, removed);
         }
         self.counters.misses += 1;
         None
@@ -68,7 +57,7 @@ impl<V: ?Sized + Storable> Shard<V> {
     pub(crate) fn find(&mut self, hash: u64, key: &[u8], removed: &mut Removed<V>) -> Option<Slot> {
         let record = self.table.get(hash, key)?;
         let slot = slot_of(record);
-        if usage(record).has(Usage::TIMED) && self.is_expired(slot) {
+        if usage(record).has(Usage::TIMED) && self.is_overdue(slot) {
             self.remove_slot(slot, RemovalCause::Expired, removed);
             return None;
         }
@@ -93,27 +82,16 @@ impl<V: ?Sized + Storable> Shard<V> {
         self.table.prefetch_record(hash);
     }
 
-    fn hit(&mut self, slot: Slot) -> Record<V> {
-        self.tick += 1;
-        self.counters.hits += 1;
-        let record = self.slots.get(slot);
-        let usage = usage(record);
-        let mark = if usage.has(Usage::PINNED) {
-            self.evictor.hit_pinned(slot, usage.mark(), self.tick)
-        } else {
-            self.evictor.hit(slot, usage.mark(), self.tick)
-        };
-        set_usage(record, usage.counted().with_mark(mark));
-        record.clone()
-    }
-
-    pub(super) fn is_expired(&self, slot: Slot) -> bool {
-        if !self.slots.usage(slot).has(Usage::TIMED) {
-            return false;
-        }
+    /// Whether an entry that has a deadline is past it.
+    #[inline]
+    fn is_overdue(&self, slot: Slot) -> bool {
         let now = self.settings.clock.now();
         let passed = |deadline| deadline <= now;
         // The earliest deadline is in the processor's cache, and usually settles the matter.
         self.earliest_deadline().is_some_and(passed) && self.deadline(slot).is_some_and(passed)
+    }
+
+    pub(super) fn is_expired(&self, slot: Slot) -> bool {
+        self.slots.usage(slot).has(Usage::TIMED) && self.is_overdue(slot)
     }
 }

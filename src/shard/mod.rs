@@ -17,7 +17,6 @@ pub(crate) use amount::{Amount, Budget, Limit};
 pub use counters::RemovalCause;
 pub(crate) use counters::{Counters, Removed};
 pub(crate) use hasher::KeyHasher;
-pub(crate) use lookup::Lookup;
 pub(crate) use state::{Settings, Shard};
 pub(crate) use store::{Attempt, Pending};
 pub(crate) use sweep::Cursor;

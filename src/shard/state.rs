@@ -4,7 +4,7 @@ use super::slots::{Slots, set_slot, usage};
 use super::table::{self, Table};
 use super::{Amount, Budget, Counters, KeyHasher, RemovalCause, Removed, TableHint};
 use crate::clock::{Clock, Nanos};
-use crate::policy::{Column, Entries, Evictor, IndexedHeap, Order, Policy, Slot, Usage};
+use crate::policy::{Column, Entries, Evictor, IndexedHeap, Order, Policy, QuickHit, Slot, Usage};
 use crate::record::{Record, Storable};
 
 /// What all shards of a cache have in common.
@@ -35,9 +35,10 @@ impl Settings {
 #[repr(C)]
 pub(crate) struct Shard<V: ?Sized + Storable> {
     pub(super) table: Table<V>,
-    /// Counts hits and writes: the policies' time.
-    pub(super) tick: u64,
+    /// The policy's, as of its last insert.
+    pub(super) quick_hit: QuickHit,
     pub(crate) counters: Counters,
+    pub(super) writes: u64,
     pub(super) evictor: Evictor,
     pub(crate) budget: Budget,
     pub(super) slots: Slots<V>,
@@ -48,11 +49,13 @@ pub(crate) struct Shard<V: ?Sized + Storable> {
 impl<V: ?Sized + Storable> Shard<V> {
     pub(crate) fn new(settings: Settings, total: Amount) -> Self {
         let seed = settings.hasher.hash(&[]);
+        let evictor = Evictor::new(settings.policy, settings.by_size, &settings.clock, seed);
         Self {
             table: Table::new(),
-            tick: 0,
+            quick_hit: evictor.quick_hit(),
             counters: Counters::default(),
-            evictor: Evictor::new(settings.policy, settings.by_size, &settings.clock, seed),
+            writes: 0,
+            evictor,
             budget: Budget {
                 total,
                 ..Budget::default()
@@ -162,9 +165,20 @@ impl<V: ?Sized + Storable> Shard<V> {
         if pinned {
             self.evictor.remove(slot, None, &self.slots);
         } else {
-            self.tick += 1;
-            self.evictor
-                .insert(slot, self.slots.hash(slot), self.tick, &self.slots);
+            self.writes += 1;
+            self.enter_order(slot, self.slots.hash(slot));
         }
+    }
+
+    /// The policies' time.
+    #[inline]
+    pub(super) fn tick(&self) -> u64 {
+        self.counters.hits + self.writes
+    }
+
+    #[inline]
+    pub(super) fn enter_order(&mut self, slot: Slot, hash: u64) {
+        self.evictor.insert(slot, hash, self.tick(), &self.slots);
+        self.quick_hit = self.evictor.quick_hit();
     }
 }

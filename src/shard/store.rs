@@ -84,7 +84,7 @@ impl<V: ?Sized + Storable> Shard<V> {
             }
             self.remove_slot(victim, cause, removed);
         }
-        self.tick += 1;
+        self.writes += 1;
         self.counters.inserts += 1;
         let slot = match present {
             Some(slot) => self.replace(slot, pending, removed),
@@ -114,8 +114,7 @@ impl<V: ?Sized + Storable> Shard<V> {
         self.slots.records.push(pending.record.clone());
         self.account(slot, |part, amount| *part += amount);
         self.evictor.set_len(len);
-        self.evictor
-            .insert(slot, pending.hash, self.tick, &self.slots);
+        self.enter_order(slot, pending.hash);
         self.table.insert(
             pending.hash,
             pending.record.clone(),
@@ -142,7 +141,7 @@ impl<V: ?Sized + Storable> Shard<V> {
         self.account(slot, |part, amount| *part += amount);
         if !usage.has(Usage::PINNED) {
             self.evictor
-                .replaced(slot, old_charge, self.tick, &self.slots);
+                .replaced(slot, old_charge, self.tick(), &self.slots);
         }
         slot
     }

@@ -15,8 +15,8 @@ impl<V: ?Sized + Storable> Cache<V> {
     /// The key's record. This counts as an access, and as a hit or a miss.
     #[inline]
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<Record<V>> {
-        let engine = self.engine()?;
-        let (hash, index) = engine.route(key.as_ref());
+        let (engine, key) = (self.engine()?, key.as_ref());
+        let (hash, index) = engine.route(key);
         engine.get(hash, index, key)
     }
 
@@ -25,7 +25,7 @@ impl<V: ?Sized + Storable> Cache<V> {
     pub fn get_versioned(&self, key: impl AsRef<[u8]>, version: u64) -> Option<Record<V>> {
         let (engine, key) = (self.engine()?, key.as_ref());
         let (hash, index) = engine.route(key);
-        engine.get_slowly(hash, index, key, Some(version))
+        engine.get_locked(engine.stripes[index].lock.lock(), hash, key, Some(version))
     }
 
     /// The key's record, without counting an access.

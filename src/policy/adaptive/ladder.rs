@@ -1,6 +1,6 @@
 //! The main area: a queue for each narrow band of scores.
 
-use super::score::{HIGHEST, Level, Mark, OCTAVE, Time};
+use super::score::{HIGHEST, Level, OCTAVE, Time};
 use crate::policy::lists::Lists;
 use crate::policy::{Entries, Slot};
 
@@ -55,13 +55,14 @@ impl Ladder {
         }
     }
 
-    /// An entry of the lowest band, and its level.
+    /// An entry of the lowest band, and its level. `settle` brings an entry's level up to date.
     #[inline]
     pub(super) fn weakest(
         &mut self,
         queues: &mut Queues,
         now: Time,
         entries: &impl Entries,
+        settle: impl Fn(Slot) -> Level,
     ) -> Option<(Level, Slot)> {
         let (mut best, mut repairs) = (None, 0);
         while self.occupied != 0 && repairs < REPAIRS {
@@ -72,7 +73,7 @@ impl Ladder {
                 continue;
             };
             queues.prefetch_behind(slot, entries);
-            let level = Mark(entries.usage(slot).mark()).level(now);
+            let level = settle(slot);
             if height(level, now) <= filed_at {
                 return Some((level, slot));
             }

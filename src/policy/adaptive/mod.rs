@@ -10,19 +10,23 @@
 mod balance;
 mod history;
 mod ladder;
+mod mark;
 mod score;
 
 use super::lists::Lists;
-use super::{Entries, Order, Slot, Work};
+use super::{Entries, Order, QuickHit, Slot, Work};
 use balance::Balance;
 use history::{History, Side};
 use ladder::{Ladder, Queues, REPAIRS, WINDOW};
-use score::{HALF_LIFE, LOWEST, Level, Mark, OCTAVE, Time, level_of, sum};
+use mark::Mark;
+use score::{HALF_LIFE, LOWEST, Level, OCTAVE, Time, level_of, sum};
+
+/// The bounds on what one use counts for.
+const LIGHTEST: Level = -3 * OCTAVE;
+const HEAVIEST: Level = 2 * OCTAVE;
 
 #[derive(Debug)]
-#[repr(C)]
 pub(crate) struct Adaptive {
-    /// First, because it is all that a hit reads.
     now: Time,
     by_size: bool,
     /// The time that has passed but is not yet a whole step.
@@ -58,6 +62,18 @@ impl Tally {
     }
 }
 
+/// What one use of an entry counts for. It falls with the square root of the size, half way
+/// between the most hits (the size itself) and the most bytes hit (no weighting).
+#[inline]
+fn weight(all: Tally, by_size: bool, charge: u64) -> Level {
+    if !by_size {
+        return 0;
+    }
+    // Rounded, so that entries of much the same size weigh the same.
+    let exact = level_of(all.size as f32 / (all.len as f32 * charge as f32)) / 2;
+    ((exact + OCTAVE / 8) & -(OCTAVE / 4)).clamp(LIGHTEST, HEAVIEST)
+}
+
 fn mark(slot: Slot, entries: &impl Entries) -> Mark {
     Mark(entries.usage(slot).mark())
 }
@@ -86,11 +102,9 @@ impl Adaptive {
         if self.by_size { charge } else { 1 }
     }
 
-    /// What one use of an entry counts for. It falls with the square root of the size, half way
-    /// between the most hits (the size itself) and the most bytes hit (no weighting).
     #[inline]
-    fn weight(&self, size: u64) -> Level {
-        level_of(self.all.mean_size() / size as f32) / 2
+    fn weight(&self, charge: u64) -> Level {
+        weight(self.all, self.by_size, charge)
     }
 
     /// Moves time on by so many requests.
@@ -112,27 +126,26 @@ impl Adaptive {
     /// In the window a mark leaves out the entry's arrival. This is what that use counts for by
     /// the time that the entry has reached the front.
     #[inline]
-    fn arrival(&self, mark: Mark) -> Level {
-        mark.weight() - ((self.pace * self.window.len as f32) as Level + 1).min(OCTAVE)
+    fn arrival(&self, charge: u64) -> Level {
+        self.weight(charge) - ((self.pace * self.window.len as f32) as Level + 1).min(OCTAVE)
     }
 
     /// The level of all of an entry's uses.
     #[inline]
-    fn level(&self, mark: Mark) -> Level {
-        let stored = mark.level(self.now);
+    fn level(&self, mark: Mark, charge: u64) -> Level {
         if mark.in_window() {
-            sum(stored, self.arrival(mark))
+            sum(mark.level(self.now), self.arrival(charge))
         } else {
-            stored
+            mark.level_with_hits(self.weight(charge), self.now)
         }
     }
 
     #[inline]
     fn promote(&mut self, slot: Slot, entries: &impl Entries) {
-        let mark = mark(slot, entries);
-        let level = self.level(mark);
-        entries.set_mark(slot, mark.placed(false).with_level(level, self.now).0);
-        self.window.subtract(self.size(entries.charge(slot)));
+        let charge = entries.charge(slot);
+        let level = self.level(mark(slot, entries), charge);
+        entries.set_mark(slot, Mark::new(false, level, self.now).0);
+        self.window.subtract(self.size(charge));
         self.main.file(&mut self.queues, slot, level, self.now);
     }
 
@@ -143,18 +156,19 @@ impl Adaptive {
         let target = self.balance.share() * self.all.size as f32 - incoming;
         for _ in 0..REPAIRS {
             let slot = self.queues.front(WINDOW)?;
-            if ((self.window.size - self.size(entries.charge(slot))) as f32) < target {
+            let charge = entries.charge(slot);
+            if ((self.window.size - self.size(charge)) as f32) < target {
                 return None;
             }
             self.queues.prefetch_behind(slot, entries);
             let mark = mark(slot, entries);
-            if !mark.is_touched() {
+            if !mark.was_hit() {
                 return Some(slot);
             }
             // Another round. Reads that come close together say less than ones that are far
             // apart, so all those of a round count as half a use.
-            let level = sum(mark.level(self.now), mark.weight() - OCTAVE);
-            entries.set_mark(slot, mark.placed(true).with_level(level, self.now).0);
+            let level = sum(mark.level(self.now), self.weight(charge) - OCTAVE);
+            entries.set_mark(slot, Mark::new(true, level, self.now).0);
             self.queues.move_to_back(WINDOW, slot);
             self.balance.window_was_hit();
         }
@@ -184,12 +198,8 @@ impl Order for Adaptive {
         let back = self.history.recall(hash, self.now);
         self.balance
             .arrival(back, requests, self.all.len, self.window.len);
-        let mark = Mark(0).placed(true).with_weight(self.weight(size));
-        entries.set_mark(
-            slot,
-            mark.with_level(back.map_or(LOWEST, |back| back.level), self.now)
-                .0,
-        );
+        let level = back.map_or(LOWEST, |back| back.level);
+        entries.set_mark(slot, Mark::new(true, level, self.now).0);
         self.queues.move_to_back(WINDOW, slot);
 
         // While there is room no entry has to compete. Two for one, so that the window can shrink.
@@ -205,9 +215,24 @@ impl Order for Adaptive {
         }
     }
 
-    #[inline(always)]
-    fn hit(&mut self, _slot: Slot, mark: u32, _tick: u64) -> u32 {
-        Mark(mark).hit(self.now).0
+    #[inline]
+    fn quick_hit(&self) -> QuickHit {
+        mark::quick_hit(self.now)
+    }
+
+    #[inline]
+    fn hit(&mut self, _slot: Slot, mark: u32, charge: u64, _tick: u64) -> u32 {
+        let mut mark = Mark(mark);
+        if mark.is_full() {
+            // In the window it matters only that there was a hit.
+            let level = if mark.in_window() {
+                mark.level(self.now)
+            } else {
+                self.level(mark, charge)
+            };
+            mark = Mark::new(mark.in_window(), level, self.now);
+        }
+        mark.hit(self.now).0
     }
 
     #[inline]
@@ -216,17 +241,16 @@ impl Order for Adaptive {
         if old == new {
             return;
         }
-        let mark = mark(slot, entries);
         self.all.size = self.all.size - old + new;
-        if mark.in_window() {
+        if mark(slot, entries).in_window() {
             self.window.size = self.window.size - old + new;
         }
-        entries.set_mark(slot, mark.with_weight(self.weight(new)).0);
     }
 
     #[inline]
     fn remove(&mut self, slot: Slot, evicted: Option<u64>, entries: &impl Entries) {
-        let (mark, size) = (mark(slot, entries), self.size(entries.charge(slot)));
+        let (mark, charge) = (mark(slot, entries), entries.charge(slot));
+        let size = self.size(charge);
         self.history.fit(self.all.len as usize, evicted.is_some());
         if let Some(hash) = evicted {
             let side = if mark.in_window() {
@@ -235,7 +259,7 @@ impl Order for Adaptive {
                 Side::Main
             };
             self.history
-                .remember(hash, side, self.level(mark), self.now);
+                .remember(hash, side, self.level(mark, charge), self.now);
         }
         self.queues.remove(slot);
         self.all.subtract(size);
@@ -253,7 +277,17 @@ impl Order for Adaptive {
     #[inline]
     fn victim(&mut self, _work: &mut Work, entries: &impl Entries) -> Option<Slot> {
         let candidate = self.candidate(self.all.mean_size(), entries);
-        let Some((bar, weakest)) = self.main.weakest(&mut self.queues, self.now, entries) else {
+        let (all, by_size, now) = (self.all, self.by_size, self.now);
+        let settle = |slot| {
+            let mark = mark(slot, entries);
+            if !mark.was_hit() {
+                return mark.level(now);
+            }
+            let level = mark.level_with_hits(weight(all, by_size, entries.charge(slot)), now);
+            entries.set_mark(slot, Mark::new(false, level, now).0);
+            level
+        };
+        let Some((bar, weakest)) = self.main.weakest(&mut self.queues, now, entries, settle) else {
             return self.queues.front(WINDOW);
         };
         self.balance.weakest_is(bar);
@@ -261,7 +295,8 @@ impl Order for Adaptive {
             return Some(weakest);
         };
         let mark = mark(candidate, entries);
-        let trusted = (self.arrival(mark) + self.balance.trust(self.window.len)).max(LOWEST);
+        let arrival = self.arrival(entries.charge(candidate));
+        let trusted = (arrival + self.balance.trust(self.window.len)).max(LOWEST);
         // A step of margin, so that rounding decides no contest.
         if sum(mark.level(self.now), trusted) <= bar + 1 {
             return Some(candidate);

@@ -1,4 +1,4 @@
-//! An entry's recent use as one number, and the mark that holds it.
+//! An entry's recent use as one number.
 //!
 //! Each use adds a weight to a count that fades by half in each half-life. A score is the logarithm
 //! of that count, plus the time. Fading then changes no score: time moves on, and leaves it behind.
@@ -13,7 +13,7 @@ pub(super) const HIGHEST: i32 = 4 * OCTAVE - 1;
 /// A count this far faded is as good as none.
 pub(super) const LOWEST: i32 = -12 * OCTAVE;
 
-/// Time, modulo the width of a mark's score.
+/// Time, modulo the width of a stored score.
 pub(super) type Time = u32;
 
 /// A score less the present time: the logarithm of the count as it is now.
@@ -70,67 +70,6 @@ pub(super) fn level(score: u32, bits: u32, now: Time) -> Level {
     (HIGHEST - below_highest as i32).max(LOWEST)
 }
 
-const SCORE_BITS: u32 = 16;
-const SCORE: u32 = (1 << SCORE_BITS) - 1;
-const WEIGHT_STEP: i32 = OCTAVE / 4;
-const LIGHTEST: Level = -3 * OCTAVE;
-const HEAVIEST: Level = 2 * OCTAVE;
-const WEIGHT: u32 = 31 << SCORE_BITS;
-const TOUCHED: u32 = 1 << 25;
-const IN_WINDOW: u32 = 1 << 26;
-
-/// Score (16 bits), the weight of one use (5), whether it is in the window, and was hit there.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Mark(pub(super) u32);
-
-impl Mark {
-    #[inline(always)]
-    pub(super) fn level(self, now: Time) -> Level {
-        level(self.0, SCORE_BITS, now)
-    }
-
-    #[inline(always)]
-    pub(super) fn with_level(self, level: Level, now: Time) -> Self {
-        Self(self.0 & !SCORE | now.wrapping_add_signed(level) & SCORE)
-    }
-
-    #[inline(always)]
-    pub(super) fn weight(self) -> Level {
-        ((self.0 & WEIGHT) >> SCORE_BITS) as i32 * WEIGHT_STEP + LIGHTEST
-    }
-
-    #[inline]
-    pub(super) fn with_weight(self, weight: Level) -> Self {
-        let steps = (weight.clamp(LIGHTEST, HEAVIEST) - LIGHTEST + WEIGHT_STEP / 2) / WEIGHT_STEP;
-        Self(self.0 & !WEIGHT | (steps as u32) << SCORE_BITS)
-    }
-
-    /// In the main area a hit adds to the count; in the window it is only noted.
-    #[inline(always)]
-    pub(super) fn hit(self, now: Time) -> Self {
-        if self.in_window() {
-            return Self(self.0 | TOUCHED);
-        }
-        self.with_level(sum(self.level(now), self.weight()), now)
-    }
-
-    #[inline]
-    pub(super) fn is_touched(self) -> bool {
-        self.0 & TOUCHED != 0
-    }
-
-    #[inline(always)]
-    pub(super) fn in_window(self) -> bool {
-        self.0 & IN_WINDOW != 0
-    }
-
-    /// Also forgets a hit in the window.
-    #[inline]
-    pub(super) fn placed(self, in_window: bool) -> Self {
-        Self(self.0 & (SCORE | WEIGHT) | if in_window { IN_WINDOW } else { 0 })
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -145,14 +84,5 @@ mod tests {
             );
         }
         assert_eq!(sum(HIGHEST, HIGHEST), HIGHEST);
-    }
-
-    #[test]
-    fn a_level_fades_across_the_wrap_of_time() {
-        let mark = Mark(0).with_level(100, Time::MAX - 9);
-        assert_eq!(
-            [Time::MAX - 9, 20, 5000].map(|now| mark.level(now)),
-            [100, 70, LOWEST]
-        );
     }
 }

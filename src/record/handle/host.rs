@@ -62,16 +62,9 @@ impl Record<[u8]> {
     /// The bytes of a record of ordinary size, after a single test.
     #[inline]
     pub(crate) fn narrow_bytes(this: &Self) -> Option<&[u8]> {
-        let shape = Self::shape(this);
-        let (start, len) = (
-            Self::at(this, shape.value_offset(1)),
-            shape.narrow_len() as usize,
-        );
-        // SAFETY: a narrow shape holds its value's length, and never an object.
-        shape
-            .wide_offset()
-            .is_none()
-            .then(|| unsafe { std::slice::from_raw_parts(start, len) })
+        let (offset, len) = Self::shape(this).narrow_value()?;
+        // SAFETY: a narrow shape holds its value's place and length, and never an object.
+        Some(unsafe { std::slice::from_raw_parts(Self::at(this, offset), len) })
     }
 
     /// The host's pointer, if the record holds an object and not bytes.

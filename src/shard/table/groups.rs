@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use crate::record::{Record, Storable};
+use crate::record::{Record, Storable, positions_of};
 
 const WIDTH: usize = 7;
 const EMPTY: u8 = 0;
-const LOW_BITS: u64 = 0x0001_0101_0101_0101;
-const HIGH_BITS: u64 = LOW_BITS << 7;
 /// Hashes are placed by their high half, so these are all the positions there are.
 pub(crate) const POSITIONS: u64 = 1 << 32;
 pub(super) const GROUP_BYTES: usize = 64;
@@ -21,13 +19,12 @@ struct Group<V: ?Sized + Storable> {
 }
 
 impl<V: ?Sized + Storable> Group<V> {
-    /// The places that may have this tag. The first is certain; later ones may be false.
+    /// The places that have this tag.
     #[inline(always)]
     fn matches(&self, tag: u8) -> impl Iterator<Item = usize> + use<V> {
-        let differences = u64::from_le_bytes(self.bytes) ^ (LOW_BITS * u64::from(tag));
-        let mut found = differences.wrapping_sub(LOW_BITS) & !differences & HIGH_BITS;
+        let mut found = positions_of(tag, self.bytes) & ((1 << WIDTH) - 1);
         std::iter::from_fn(move || {
-            let place = (found != 0).then(|| found.trailing_zeros() as usize / 8)?;
+            let place = (found != 0).then(|| found.trailing_zeros() as usize)?;
             found &= found - 1;
             Some(place)
         })
@@ -91,6 +88,15 @@ impl<V: ?Sized + Storable> Groups<V> {
         } else {
             index + 1
         }
+    }
+
+    /// The first record of a hash's own group that has its tag. It spares the step that keeps tags
+    /// apart from `EMPTY`, and so finds nothing for one hash in 256.
+    #[inline(always)]
+    pub(super) fn first_match(&self, hash: u64) -> Option<&Record<V>> {
+        let group = self.0.get(home(position(hash), self.len()))?;
+        let place = positions_of(hash as u8, group.bytes).trailing_zeros();
+        group.records.get(place as usize)?.as_ref()
     }
 
     #[inline(always)]

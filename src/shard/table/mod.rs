@@ -72,18 +72,18 @@ impl<V: ?Sized + Storable> Table<V> {
         self.resize.is_some()
     }
 
-    /// Like `get`, but during a resize it does not see the records that have yet to move.
+    /// The key's record if it is the first that a probe meets, as about 19 in 20 are.
     #[inline(always)]
-    pub(super) fn get_moved(&self, hash: u64, key: &[u8]) -> Option<&Record<V>> {
-        Some(self.current.find(hash, |record| has_key(record, key))?.1)
+    pub(super) fn get_at_once(&self, hash: u64, key: &[u8]) -> Option<&Record<V>> {
+        (self.current.first_match(hash)).filter(|record| has_key(record, key))
     }
 
     #[inline]
     pub(super) fn get(&self, hash: u64, key: &[u8]) -> Option<&Record<V>> {
-        self.get_moved(hash, key).or_else(|| {
-            let old = &self.resize.as_ref()?.old;
-            Some(old.find(hash, |record| has_key(record, key))?.1)
-        })
+        let wanted = |record: &Record<V>| has_key(record, key);
+        let found = (self.current.find(hash, wanted))
+            .or_else(|| self.resize.as_ref()?.old.find(hash, wanted));
+        Some(found?.1)
     }
 
     /// Starts loading the record that a hash most likely names.

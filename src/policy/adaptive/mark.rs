@@ -1,0 +1,103 @@
+//! What the policy keeps in each entry.
+//!
+//! A hit only adds to a tally and stamps the time, since every instruction on its path keeps the
+//! processor from starting on the next lookup. The tally joins the score when the entry is judged.
+
+use super::score::{HIGHEST, LOWEST, Level, OCTAVE, Time, level, level_of, sum};
+use crate::policy::QuickHit;
+use crate::policy::usage::STAMP;
+
+const STAMP_STEP: u32 = OCTAVE as u32 / 8;
+const SCORE_SHIFT: u32 = STAMP.count_ones();
+const SCORE_BITS: u32 = 12;
+const SCORE: u32 = ((1 << SCORE_BITS) - 1) << SCORE_SHIFT;
+const IN_WINDOW: u32 = 1 << (SCORE_SHIFT + SCORE_BITS);
+/// The tally is on top, so that a quick hit notices when it is full.
+const HIT: u32 = IN_WINDOW << 1;
+/// Only the last hit's time is known. Each before it is taken to have faded to this by then.
+const EARLIER_HIT: f32 = 0.7;
+
+/// From the top: hits that are not yet in the score (7 bits), whether the entry is in the window,
+/// its score (12), and the time of its last hit (7).
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Mark(pub(super) u32);
+
+#[inline]
+fn stamp(now: Time) -> u32 {
+    (now / STAMP_STEP) & STAMP
+}
+
+#[inline]
+pub(super) fn quick_hit(now: Time) -> QuickHit {
+    QuickHit::adding(HIT + stamp(now))
+}
+
+impl Mark {
+    #[inline]
+    pub(super) fn new(in_window: bool, level: Level, now: Time) -> Self {
+        let score = now.wrapping_add_signed(level) << SCORE_SHIFT & SCORE;
+        Self(score | if in_window { IN_WINDOW } else { 0 })
+    }
+
+    #[inline]
+    pub(super) fn in_window(self) -> bool {
+        self.0 & IN_WINDOW != 0
+    }
+
+    #[inline]
+    pub(super) fn was_hit(self) -> bool {
+        self.0 >= HIT
+    }
+
+    /// The level without the tally.
+    #[inline]
+    pub(super) fn level(self, now: Time) -> Level {
+        level(self.0 >> SCORE_SHIFT, SCORE_BITS, now)
+    }
+
+    /// The level with the tally, each hit of which had `weight` when it came.
+    #[inline]
+    pub(super) fn level_with_hits(self, weight: Level, now: Time) -> Level {
+        let Some(earlier) = (self.0 / HIT).checked_sub(1) else {
+            return self.level(now);
+        };
+        let age = ((stamp(now).wrapping_sub(self.0) & STAMP) * STAMP_STEP) as Level;
+        let hits = weight + level_of(1.0 + earlier as f32 * EARLIER_HIT);
+        let then = sum((self.level(now) + age).min(HIGHEST), hits.min(HIGHEST));
+        (then - age).max(LOWEST)
+    }
+
+    /// One more hit. The tally must have room, or have been taken into the score.
+    #[inline]
+    pub(super) fn hit(self, now: Time) -> Self {
+        Self((self.0 & !STAMP) + HIT + stamp(now))
+    }
+
+    #[inline]
+    pub(super) fn is_full(self) -> bool {
+        self.0 / HIT == 127
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_level_fades_across_the_wrap_of_time() {
+        let mark = Mark::new(false, 100, Time::MAX - 9);
+        assert_eq!(
+            [Time::MAX - 9, 20, 3000].map(|now| mark.level(now)),
+            [100, 70, LOWEST]
+        );
+    }
+
+    #[test]
+    fn a_hit_counts_as_of_its_own_time() {
+        let start = Time::MAX - 63;
+        let mark = Mark::new(false, OCTAVE, start).hit(0);
+        // A count of 2 that has halved, and one more.
+        assert_eq!(mark.level_with_hits(0, 0), OCTAVE);
+        assert_eq!(mark.level_with_hits(0, 3 * OCTAVE as Time), -2 * OCTAVE);
+    }
+}
