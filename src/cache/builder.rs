@@ -233,6 +233,8 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
             Engine {
                 stripes,
                 weigher: self.weigher,
+                index_bytes: [false, true]
+                    .map(|timed| Settings::index_bytes(options.policy, timed)),
                 listener: self.listener,
                 listener_panics: AtomicU64::new(0),
                 default_ttl: nanos(options.default_ttl),

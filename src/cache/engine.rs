@@ -1,18 +1,17 @@
 //! The state that all handles to one cache share, and the ways into its shards.
 
-use std::ops::DerefMut;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::stripe::{Gauge, Gauges, Locked, Stripe};
-use super::sync::Lock;
 use super::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use super::sync::{Guard, Lock};
 use super::trim::Trimmer;
 use super::worker::Signal;
 use crate::clock::Nanos;
 use crate::policy::Slot;
 use crate::record::{Record, Storable};
-use crate::shard::{Amount, KeyHasher, RemovalCause, Removed, Settings, Shard};
+use crate::shard::{Amount, Budget, KeyHasher, RemovalCause, Removed, Settings, Shard};
 
 pub(crate) type Listener<V> = dyn Fn(&[u8], &Record<V>, RemovalCause) + Send + Sync;
 pub(super) type CustomWeigher<V> = dyn Fn(&[u8], &V) -> u64 + Send + Sync;
@@ -36,6 +35,8 @@ pub(super) struct Engine<V: ?Sized + Storable> {
     pub(super) stripes: Box<[Stripe<V>]>,
     pub(super) settings: Settings,
     pub(super) weigher: Weigher<V>,
+    /// What an entry is charged outside its record: without a deadline, and with one.
+    pub(super) index_bytes: [usize; 2],
     pub(super) listener: Option<Arc<Listener<V>>>,
     pub(super) listener_panics: AtomicU64,
     /// 0 is none.
@@ -94,7 +95,7 @@ impl<V: ?Sized + Storable> Engine<V> {
     #[inline(never)]
     pub(super) fn get_locked(
         &self,
-        mut locked: impl DerefMut<Target = Locked<V>>,
+        mut locked: Guard<'_, Locked<V>>,
         hash: u64,
         key: &[u8],
         version: Option<u64>,
@@ -152,22 +153,44 @@ impl<V: ?Sized + Storable> Engine<V> {
 
     #[inline]
     pub(super) fn publish(&self, index: usize, shard: &Shard<V>) {
-        let unsettled = &self.limits.unsettled;
+        let stripe = &self.stripes[index];
+        if stripe.publish(shard) {
+            self.unsettle();
+        }
+        self.publish_used(stripe, &shard.budget);
+    }
+
+    /// All that there is to publish after a step that changed only the room in use.
+    #[inline(always)]
+    pub(super) fn publish_used(&self, stripe: &Stripe<V>, budget: &Budget) {
+        stripe.gauges.used.set(budget.used);
+        if budget.is_roomy() {
+            self.unsettle();
+        }
+    }
+
+    #[inline]
+    fn unsettle(&self) {
         // Read first: a store would take the line from every other core.
-        if self.stripes[index].publish(shard) && !unsettled.load(Ordering::Relaxed) {
-            unsettled.store(true, Ordering::Relaxed);
+        if !self.limits.unsettled.load(Ordering::Relaxed) {
+            self.limits.unsettled.store(true, Ordering::Relaxed);
         }
     }
 
     /// Tells the listener of removals and drops the records. No lock may be held.
-    #[inline]
+    #[inline(always)]
     pub(super) fn report(&self, removed: &mut Removed<V>) {
         if self.listener.is_some() {
-            removed
-                .iter()
-                .for_each(|(record, cause)| self.notify(record, *cause));
+            self.notify_all(removed);
         }
-        removed.clear();
+        while removed.pop().is_some() {}
+    }
+
+    #[inline(never)]
+    fn notify_all(&self, removed: &Removed<V>) {
+        for (record, cause) in removed {
+            self.notify(record, *cause);
+        }
     }
 
     pub(super) fn notify(&self, record: &Record<V>, cause: RemovalCause) {

@@ -136,6 +136,11 @@ impl<V: ?Sized + Storable> Flights<V> {
         flight
     }
 
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(super) fn contains(&self, hash: u64, id: LoadId) -> bool {
         self.0
             .get(&hash)
@@ -144,7 +149,7 @@ impl<V: ?Sized + Storable> Flights<V> {
 
     #[inline]
     pub(super) fn cancel_key(&mut self, hash: u64, key: &[u8]) {
-        if !self.0.is_empty() {
+        if !self.is_empty() {
             self.cancel(hash, |flight| flight.key() == key);
         }
     }

@@ -5,8 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::flight::Flights;
 use super::sync::Lock;
 use super::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use crate::record::Storable;
-use crate::shard::{Amount, Budget, Limit, RemovalCause, Removed, Shard, TableHint};
+use crate::record::{Storable, prefetch_to_write};
+use crate::shard::{Amount, Limit, RemovalCause, Removed, Shard, TableHint};
 
 /// Aligned to a pair of cache lines, since processors fetch lines in pairs.
 #[repr(C, align(128))]
@@ -58,7 +58,7 @@ impl<V: ?Sized + Storable> Locked<V> {
 impl<V: ?Sized + Storable> Stripe<V> {
     pub(super) fn new(shard: Shard<V>) -> Self {
         let gauges = Gauges::default();
-        gauges.publish(&shard.budget);
+        gauges.total.set(shard.budget.total);
         let flights = Flights::new();
         Self {
             lock: Lock::new(Locked { shard, flights }),
@@ -68,8 +68,8 @@ impl<V: ?Sized + Storable> Stripe<V> {
         }
     }
 
-    /// Brings the lock-free figures up to date, under the lock. Returns whether the shard has
-    /// something to offer the others: spare room, or a change in what is shared evenly.
+    /// Brings the lock-free figures but `used` up to date, under the lock. Returns whether there is
+    /// a change in what is shared evenly.
     #[inline]
     pub(super) fn publish(&self, shard: &Shard<V>) -> bool {
         let hint = shard.table_hint();
@@ -79,10 +79,19 @@ impl<V: ?Sized + Storable> Stripe<V> {
         }
         let budget = &shard.budget;
         let reshare = self.gauges.exempt.get() != budget.exempt;
-        self.gauges.publish(budget);
-        // Less than this is the slack that eviction leaves behind, and not worth moving.
-        let roomy = |limit| budget.free()[limit] > budget.total[limit] / 16;
-        reshare || Limit::BOTH.into_iter().all(roomy)
+        self.gauges.total.set(budget.total);
+        self.gauges.pinned.set(budget.pinned);
+        self.gauges.exempt.set(budget.exempt);
+        reshare
+    }
+
+    /// Starts fetching what every put writes: the lock, the counters and the key's group.
+    #[inline(always)]
+    pub(super) fn prefetch_to_write(&self, hash: u64) {
+        let start = std::ptr::from_ref(self).addr();
+        prefetch_to_write(start);
+        prefetch_to_write(start + 64);
+        self.table_hint().prefetch_to_write(hash);
     }
 
     #[inline(always)]
@@ -138,14 +147,6 @@ pub(super) struct Gauges {
 }
 
 impl Gauges {
-    #[inline]
-    fn publish(&self, budget: &Budget) {
-        self.total.set(budget.total);
-        self.used.set(budget.used);
-        self.pinned.set(budget.pinned);
-        self.exempt.set(budget.exempt);
-    }
-
     pub(super) fn free(&self, limit: Limit) -> u64 {
         self.total.part(limit).saturating_sub(self.used.part(limit))
     }

@@ -2,11 +2,13 @@
 
 #[cfg(factcache_loom)]
 pub(crate) use loom::{
-    sync::{Condvar, Mutex, atomic},
+    sync::{Condvar, Mutex, MutexGuard as Guard, atomic},
     thread,
 };
 #[cfg(factcache_loom)]
 pub(crate) use model::Lock;
+#[cfg(not(factcache_loom))]
+pub(crate) use parking_lot::MutexGuard as Guard;
 #[cfg(not(factcache_loom))]
 pub(crate) use real::Lock;
 #[cfg(not(factcache_loom))]

@@ -7,14 +7,13 @@ use super::engine::{Engine, Weigher};
 use super::flight::Flights;
 use super::put_options::PutOptions;
 use super::stripe::Locked;
+use super::sync::Guard;
 use super::sync::atomic::Ordering;
 use super::waits::LoadId;
 use crate::clock::{Nanos, nanos};
 use crate::error::{Error, Result};
-use crate::policy::Policy;
-use crate::record::MAX_KEY_LEN;
-use crate::record::{Charge, IntoValue, Label, Record, Storable, allocated};
-use crate::shard::{Amount, Attempt, Pending, Removed, Settings};
+use crate::record::{Charge, IntoValue, Label, MAX_KEY_LEN, Record, Storable, allocated};
+use crate::shard::{Amount, Attempt, Pending, Removed};
 
 /// On whose behalf a record is stored.
 #[derive(Clone, Copy)]
@@ -54,19 +53,18 @@ pub(crate) fn check_key(key: &[u8]) -> Result<()> {
 /// The memory of an entry, but for the heap that its value owns.
 #[inline]
 pub(super) fn footprint<V: ?Sized + Storable>(
-    policy: Policy,
+    index_bytes: usize,
     key_len: usize,
     value_len: usize,
     versioned: bool,
-    timed: bool,
 ) -> u64 {
     let record = allocated(Record::<V>::allocation_size(key_len, value_len, versioned));
-    record.saturating_add(Settings::index_bytes(policy, timed)) as u64
+    record.saturating_add(index_bytes) as u64
 }
 
 impl<V: ?Sized + Storable> Engine<V> {
     /// The key must have been checked.
-    #[inline]
+    #[inline(always)]
     pub(super) fn label<'a>(
         &self,
         key: &'a [u8],
@@ -75,13 +73,12 @@ impl<V: ?Sized + Storable> Engine<V> {
     ) -> Label<'a> {
         let (value, version) = (source.as_stored(), options.version);
         let with_entry = |heap: u64| {
-            let (policy, timed) = (self.settings.policy, self.ttl(options.ttl) != 0);
+            let index_bytes = self.index_bytes[usize::from(self.ttl(options.ttl) != 0)];
             footprint::<V>(
-                policy,
+                index_bytes,
                 key.len(),
                 size_of_val(value),
                 version.is_some(),
-                timed,
             )
             .saturating_add(heap)
         };
@@ -109,7 +106,7 @@ impl<V: ?Sized + Storable> Engine<V> {
     ) -> Result<bool> {
         check_key(key)?;
         let (hash, index) = self.route(key);
-        self.stripes[index].table_hint().prefetch(hash);
+        self.stripes[index].prefetch_to_write(hash);
         let label = self.label(key, &value, options);
         let mut removed = Removed::new();
         // Before the value is copied.
@@ -148,7 +145,7 @@ impl<V: ?Sized + Storable> Engine<V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn store(
         &self,
         hash: u64,
@@ -158,19 +155,54 @@ impl<V: ?Sized + Storable> Engine<V> {
         writer: Writer,
         removed: &mut Removed<V>,
     ) -> Result<bool> {
-        let need = Amount::entry(Record::charge(record));
-        let mut pending = Pending {
-            record,
-            hash,
-            deadline: self.deadline(options.ttl),
-            pinned: options.pinned,
-            large: need.bytes > self.limits.large.load(Ordering::Relaxed),
-            if_absent: options.if_absent,
-            inherited: None,
+        let (stripe, charge) = (&self.stripes[index], Record::charge(record));
+        let deadline = self.deadline(options.ttl);
+        let large = charge > self.limits.large.load(Ordering::Relaxed);
+        let is_plain = !(large || options.pinned || options.if_absent)
+            && (deadline, options.version) == (None, None);
+        let mut locked = stripe.lock.lock();
+        let replaced = is_plain
+            && matches!(writer, Writer::Put)
+            && locked.flights.is_empty()
+            && locked.guarded(removed, |locked, removed| {
+                locked.shard.replace_quickly(hash, record, removed)
+            }) == Some(Some(()));
+        let stored = if replaced {
+            self.publish_used(stripe, &locked.shard.budget);
+            drop(locked);
+            Ok(true)
+        } else {
+            let pending = Pending {
+                record,
+                hash,
+                deadline,
+                pinned: options.pinned,
+                large,
+                if_absent: options.if_absent,
+                inherited: None,
+            };
+            self.store_locked(locked, index, pending, writer, removed)
+                .inspect_err(|_| self.refuse(Record::key(record), options, writer, removed))
         };
+        if !removed.is_empty() {
+            self.note_churn(hash, index, charge);
+        }
+        stored
+    }
+
+    #[inline(never)]
+    fn store_locked<'a>(
+        &'a self,
+        mut locked: Guard<'a, Locked<V>>,
+        index: usize,
+        mut pending: Pending<'_, V>,
+        writer: Writer,
+        removed: &mut Removed<V>,
+    ) -> Result<bool> {
+        let need = Amount::entry(Record::charge(pending.record));
         let stored = loop {
-            let attempt = self.locked(index, removed, |Locked { shard, flights }, removed| {
-                if !writer.may_write(flights, hash, Record::key(record)) {
+            let attempt = locked.guarded(removed, |Locked { shard, flights }, removed| {
+                if !writer.may_write(flights, pending.hash, Record::key(pending.record)) {
                     return Attempt::Declined;
                 }
                 shard.store(
@@ -179,25 +211,23 @@ impl<V: ?Sized + Storable> Engine<V> {
                     removed,
                 )
             });
+            self.publish(index, &locked.shard);
+            drop(locked);
             match attempt {
-                Some(Attempt::Stored) => break Ok(true),
-                Some(Attempt::Declined) => break Ok(false),
+                Some(Attempt::Stored) => break true,
+                Some(Attempt::Declined) => break false,
                 Some(Attempt::Unfinished) => self.stripes[index].lock.let_waiters_in(),
                 // A shard that panicked is now empty, and gets one more try.
                 Some(Attempt::Short { .. }) | None => {
-                    break self.store_with_transfers(index, &mut pending, writer, removed);
+                    break self.store_with_transfers(index, &mut pending, writer, removed)?;
                 }
             }
+            locked = self.stripes[index].lock.lock();
         };
-        if !removed.is_empty() {
-            self.note_churn(hash, index, need.bytes);
+        if let Some(deadline) = pending.deadline.filter(|_| stored) {
+            self.watch_deadline(deadline);
         }
-        match (&stored, pending.deadline) {
-            (Ok(true), Some(deadline)) => self.watch_deadline(deadline),
-            (Err(_), _) => self.refuse(Record::key(record), options, writer, removed),
-            _ => {}
-        }
-        stored
+        Ok(stored)
     }
 
     #[cold]

@@ -2,6 +2,8 @@
 
 use std::ops::{Deref, DerefMut};
 
+use crate::record::prefetch;
+
 /// One value for each slot. Entries are charged for their place in it, so unlike a `Vec` it grows
 /// by an eighth and gives memory back.
 #[derive(Debug)]
@@ -39,6 +41,11 @@ impl<T> Column<T> {
         while self.0.len() < len {
             self.push(fill(self.0.len()));
         }
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(&self, index: usize) {
+        prefetch(self.0.as_ptr().wrapping_add(index).addr());
     }
 
     fn spare(&self) -> usize {

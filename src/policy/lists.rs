@@ -50,11 +50,16 @@ impl<const N: usize> Lists<N> {
         self.front(N + slot as usize)
     }
 
-    /// Starts loading the entry that will be at the front after this one.
+    /// Starts loading the entry that will be at the front after this one, and what it takes to find
+    /// the one after that.
     #[inline]
     pub(super) fn prefetch_behind(&self, slot: Slot, entries: &impl Entries) {
         if let Some(next) = self.next(slot) {
             entries.prefetch(next);
+            if let Some(after) = self.next(next) {
+                entries.prefetch_address(after);
+                self.links.prefetch(N + after as usize);
+            }
         }
     }
 

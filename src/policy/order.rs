@@ -12,6 +12,8 @@ pub(crate) trait Entries {
     fn charge(&self, slot: Slot) -> u64;
     /// Says that the entry will be looked at soon.
     fn prefetch(&self, slot: Slot);
+    /// Says that the entry will be prefetched soon, which takes a look at where it is.
+    fn prefetch_address(&self, slot: Slot);
 }
 
 /// The steps that may still be taken before the caller must let other threads in.
@@ -45,7 +47,8 @@ pub(crate) trait Order {
     /// Adds an entry.
     fn insert(&mut self, slot: Slot, hash: u64, tick: u64, entries: &impl Entries);
 
-    /// How hits may be noted without a call to `hit`, until the next `insert`.
+    /// How hits may be noted without a call to `hit`, until the next `insert`. An order that has
+    /// a way is not told of a new value of the same charge either.
     fn quick_hit(&self) -> QuickHit {
         QuickHit::NEVER
     }

@@ -20,6 +20,11 @@ impl QuickHit {
     /// For a policy that must see every hit.
     pub(super) const NEVER: Self = Self(ATTEND);
 
+    #[inline]
+    pub(crate) fn is_possible(self) -> bool {
+        self.0 != ATTEND
+    }
+
     /// Clears a mark's stamp and adds `amount`, until the mark would overflow.
     #[inline]
     pub(super) fn adding(amount: u32) -> Self {

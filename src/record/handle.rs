@@ -10,18 +10,13 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering, fence};
 use std::{fmt, slice};
 
-use super::shape::{HEADER, Label, Shape, WORD};
-use super::{Storable, prefetch, prefetch_to_write};
+use super::shape::{self, HEADER, Label, Shape, WORD};
+use super::{Storable, cold_path, prefetch, prefetch_to_write};
 pub(crate) use host::HostObject;
 
 /// A count that is negative has been pushed there by leaked handles. It is then held here, which
 /// leaks the record where wrapping would free it early.
 const STUCK: i32 = i32::MIN / 2;
-
-/// Tells the compiler that a branch is rare.
-#[cold]
-#[inline]
-fn cold_path() {}
 
 #[repr(C)]
 struct Header {
@@ -137,14 +132,12 @@ impl<V: ?Sized + Storable> Record<V> {
     /// The bytes that a record with such a key and value asks of the allocator.
     #[inline]
     pub(crate) fn allocation_size(key_len: usize, len: usize, versioned: bool) -> usize {
-        Shape::pack(key_len, len, 0, versioned, V::ALIGN)
-            .value_offset(V::ALIGN)
-            .saturating_add(len)
+        shape::size(key_len, len, versioned, V::ALIGN)
     }
 
     /// # Safety
     /// `write` must leave a valid `V` of `len` bytes at the address that it is given.
-    #[inline]
+    #[inline(always)]
     unsafe fn new(label: Label<'_>, len: usize, write: impl FnOnce(*mut u8)) -> Self {
         // SAFETY: the contract is the same, and the shape is this label's and length's.
         unsafe { Self::shaped(Shape::new(label, len, V::ALIGN), label, len, write) }
@@ -152,14 +145,14 @@ impl<V: ?Sized + Storable> Record<V> {
 
     /// # Safety
     /// As for `new`, and `shape` must have been made for `label` and `len`.
-    #[inline]
+    #[inline(always)]
     unsafe fn shaped(
         shape: Shape,
         label: Label<'_>,
         len: usize,
         write: impl FnOnce(*mut u8),
     ) -> Self {
-        let layout = Self::layout(shape, len);
+        let layout = Self::layout(&shape, len);
         // SAFETY: the layout holds a header, so its size is not zero.
         let Some(start) = NonNull::new(unsafe { alloc::alloc(layout) }) else {
             alloc::handle_alloc_error(layout)
@@ -190,7 +183,7 @@ impl<V: ?Sized + Storable> Record<V> {
     }
 
     #[inline]
-    fn layout(shape: Shape, len: usize) -> Layout {
+    fn layout(shape: &Shape, len: usize) -> Layout {
         let size = shape.value_offset(V::ALIGN).saturating_add(len);
         Layout::from_size_align(size, V::ALIGN.max(WORD)).expect("the value already fits in memory")
     }
@@ -202,8 +195,8 @@ impl<V: ?Sized + Storable> Record<V> {
     }
 
     #[inline]
-    fn shape(this: &Self) -> Shape {
-        Self::header(this).shape
+    fn shape(this: &Self) -> &Shape {
+        &Self::header(this).shape
     }
 
     #[inline]
@@ -225,10 +218,8 @@ impl<V: ?Sized + Storable> Record<V> {
     #[inline]
     fn value_ptr(this: &Self) -> *mut V {
         let shape = Self::shape(this);
-        let (offset, len) = shape.narrow_value().unwrap_or_else(|| {
-            cold_path();
-            (shape.value_offset(V::ALIGN), Self::len_and_charge(this).0)
-        });
+        let (offset, len) = (shape.narrow_value())
+            .unwrap_or_else(|| (shape.value_offset(V::ALIGN), Self::len_and_charge(this).0));
         V::at(Self::at(this, offset), len)
     }
 

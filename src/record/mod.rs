@@ -2,7 +2,7 @@
 
 mod handle;
 mod heap_size;
-mod prefetch;
+mod hints;
 mod shape;
 mod simd;
 mod storable;
@@ -11,7 +11,7 @@ pub(crate) use handle::HostObject;
 pub use handle::Record;
 pub use heap_size::HeapSize;
 pub(crate) use heap_size::allocated;
-pub(crate) use prefetch::{prefetch, prefetch_to_write};
+pub(crate) use hints::{cold_path, prefetch, prefetch_all_to_write, prefetch_to_write};
 pub(crate) use shape::Label;
 pub use shape::MAX_KEY_LEN;
 pub(crate) use simd::positions_of;

@@ -4,6 +4,8 @@
 //! header (24) | key | padding to 8 | version? | length and charge? | padding | value
 //! ```
 
+use super::cold_path;
+
 /// The longest key, in bytes.
 pub const MAX_KEY_LEN: usize = u16::MAX as usize;
 /// The size of the header that starts every record.
@@ -37,104 +39,123 @@ const CHARGE_SHIFT: u32 = 9;
 /// The value owns something.
 const OWNING: u16 = 1;
 
+/// Where a record's key and version end.
+#[inline]
+fn label_end(key_len: usize, versioned: bool) -> usize {
+    ((HEADER + key_len + WORD - 1) & !(WORD - 1)) + WORD * usize::from(versioned)
+}
+
+/// Values are at least word-aligned, so that C may read a struct from the bytes it stored.
+#[inline]
+fn aligned(words_end: usize, align: usize) -> usize {
+    if align <= WORD {
+        words_end
+    } else {
+        words_end.next_multiple_of(align)
+    }
+}
+
+/// The value's offset in a narrow shape, if it and the length fit their fields.
+#[inline]
+fn narrow_offset(label_end: usize, len: usize, align: usize) -> Option<usize> {
+    let offset = aligned(label_end, align);
+    (offset / WORD <= u8::MAX.into() && len <= u16::MAX.into()).then_some(offset)
+}
+
+/// The bytes of a record whose charge is of ordinary size.
+#[inline]
+pub(super) fn size(key_len: usize, len: usize, versioned: bool, align: usize) -> usize {
+    let end = label_end(key_len, versioned);
+    match narrow_offset(end, len, align) {
+        Some(offset) => offset + len,
+        None => aligned(end + 2 * WORD, align).saturating_add(len),
+    }
+}
+
 impl Shape {
     #[inline]
     pub(super) fn new(label: Label<'_>, len: usize, align: usize) -> Self {
-        let versioned = label.version.is_some();
-        Self::pack(label.key.len(), len, label.charge, versioned, align)
-    }
-
-    #[inline]
-    pub(super) fn pack(
-        key_len: usize,
-        len: usize,
-        charge: u64,
-        versioned: bool,
-        align: usize,
-    ) -> Self {
-        let wide = Self::wide(key_len, versioned);
-        let words = wide.version_end().next_multiple_of(align.max(WORD)) / WORD;
-        let charge_fits = charge <= (u32::MAX >> CHARGE_SHIFT).into();
-        match (u16::try_from(len), u8::try_from(words)) {
-            (Ok(len), Ok(words)) if charge_fits => Self {
-                len,
-                rest: wide.rest | u32::from(words) | (charge as u32) << CHARGE_SHIFT,
+        let wide = Self::wide(label);
+        match narrow_offset(wide.label_end(), len, align) {
+            Some(offset) if label.charge <= (u32::MAX >> CHARGE_SHIFT).into() => Self {
+                len: len as u16,
+                rest: wide.rest | (offset / WORD) as u32 | (label.charge as u32) << CHARGE_SHIFT,
                 ..wide
             },
-            _ => wide,
+            _ => {
+                cold_path();
+                wide
+            }
         }
     }
 
     #[inline]
-    fn wide(key_len: usize, versioned: bool) -> Self {
+    fn wide(label: Label<'_>) -> Self {
         Self {
-            key_len: u16::try_from(key_len).expect("callers check the key's length"),
+            key_len: u16::try_from(label.key.len()).expect("callers check the key's length"),
             len: 0,
-            rest: if versioned { VERSIONED } else { 0 },
+            rest: label.version.map_or(0, |_| VERSIONED),
         }
     }
 
     pub(super) fn owning(label: Label<'_>) -> Self {
         Self {
             len: OWNING,
-            ..Self::wide(label.key.len(), label.version.is_some())
+            ..Self::wide(label)
         }
     }
 
     #[inline]
-    fn is_wide(self) -> bool {
-        self.rest as u8 == 0
+    fn is_wide(&self) -> bool {
+        let is_wide = self.rest as u8 == 0;
+        if is_wide {
+            cold_path();
+        }
+        is_wide
     }
 
     #[inline]
-    pub(super) fn is_owning(self) -> bool {
+    pub(super) fn is_owning(&self) -> bool {
         self.is_wide() && self.len == OWNING
     }
 
     #[inline]
-    pub(super) fn key_len(self) -> usize {
+    pub(super) fn key_len(&self) -> usize {
         self.key_len.into()
     }
 
     #[inline]
-    fn key_end(self) -> usize {
-        (HEADER + self.key_len()).next_multiple_of(WORD)
+    fn label_end(&self) -> usize {
+        label_end(self.key_len(), self.rest & VERSIONED != 0)
     }
 
     #[inline]
-    fn version_end(self) -> usize {
-        self.version_offset()
-            .map_or(self.key_end(), |offset| offset + WORD)
-    }
-
-    #[inline]
-    pub(super) fn version_offset(self) -> Option<usize> {
-        (self.rest & VERSIONED != 0).then(|| self.key_end())
+    pub(super) fn version_offset(&self) -> Option<usize> {
+        (self.rest & VERSIONED != 0).then(|| self.label_end() - WORD)
     }
 
     /// Where a wide shape's length lies, with the charge after it.
     #[inline]
-    pub(super) fn wide_offset(self) -> Option<usize> {
-        self.is_wide().then(|| self.version_end())
+    pub(super) fn wide_offset(&self) -> Option<usize> {
+        self.is_wide().then(|| self.label_end())
     }
 
     /// The offset and length of the value, if the shape is narrow.
     #[inline]
-    pub(super) fn narrow_value(self) -> Option<(usize, usize)> {
+    pub(super) fn narrow_value(&self) -> Option<(usize, usize)> {
         (!self.is_wide()).then(|| (usize::from(self.rest as u8) * WORD, self.len.into()))
     }
 
     #[inline]
-    pub(super) fn narrow_len_and_charge(self) -> [u64; 2] {
+    pub(super) fn narrow_len_and_charge(&self) -> [u64; 2] {
         [self.len.into(), (self.rest >> CHARGE_SHIFT).into()]
     }
 
-    /// Values are at least word-aligned, so that C may read a struct from the bytes it stored.
     #[inline]
-    pub(super) fn value_offset(self, align: usize) -> usize {
+    pub(super) fn value_offset(&self, align: usize) -> usize {
         match self.narrow_value() {
             Some((offset, _)) => offset,
-            None => (self.version_end() + 2 * WORD).next_multiple_of(align),
+            None => aligned(self.label_end() + 2 * WORD, align),
         }
     }
 }

@@ -131,6 +131,13 @@ impl Budget {
         self.total.beyond(self.used + self.reserved)
     }
 
+    /// Whether more is free than the slack that eviction leaves behind, which is not worth moving.
+    #[inline]
+    pub(crate) fn is_roomy(&self) -> bool {
+        let roomy = |limit| self.free()[limit] > self.total[limit] / 16;
+        Limit::BOTH.into_iter().all(roomy)
+    }
+
     /// The part of the total that counts against an even share.
     #[inline]
     pub(crate) fn share(&self) -> Amount {

@@ -73,4 +73,9 @@ impl<V: ?Sized + Storable> Entries for Slots<V> {
     fn prefetch(&self, slot: Slot) {
         Record::prefetch(self.get(slot));
     }
+
+    #[inline]
+    fn prefetch_address(&self, slot: Slot) {
+        self.records.prefetch(slot as usize);
+    }
 }

@@ -38,7 +38,7 @@ pub(crate) struct Shard<V: ?Sized + Storable> {
     /// The policy's, as of its last insert.
     pub(super) quick_hit: QuickHit,
     pub(crate) counters: Counters,
-    pub(super) writes: u64,
+    unpins: u64,
     pub(super) evictor: Evictor,
     pub(crate) budget: Budget,
     pub(super) slots: Slots<V>,
@@ -54,7 +54,7 @@ impl<V: ?Sized + Storable> Shard<V> {
             table: Table::new(),
             quick_hit: evictor.quick_hit(),
             counters: Counters::default(),
-            writes: 0,
+            unpins: 0,
             evictor,
             budget: Budget {
                 total,
@@ -91,7 +91,7 @@ impl<V: ?Sized + Storable> Shard<V> {
     }
 
     /// Applies `change` to each part of the budget that the entry counts in.
-    #[inline]
+    #[inline(always)]
     pub(super) fn account(&mut self, slot: Slot, change: impl Fn(&mut Amount, Amount)) {
         let record = self.slots.get(slot);
         let (amount, usage) = (Amount::entry(Record::charge(record)), usage(record));
@@ -104,16 +104,11 @@ impl<V: ?Sized + Storable> Shard<V> {
         }
     }
 
-    /// Takes an entry out. The entry in the last slot moves into its place.
-    #[inline]
-    pub(super) fn remove_slot(
-        &mut self,
-        slot: Slot,
-        cause: RemovalCause,
-        removed: &mut Removed<V>,
-    ) {
+    /// Takes an entry out of all but the slots and the table, and returns its hash.
+    #[inline(always)]
+    pub(super) fn detach(&mut self, slot: Slot, cause: RemovalCause) -> u64 {
         let (usage, hash) = (self.slots.usage(slot), self.slots.hash(slot));
-        self.table.hint().prefetch(hash);
+        self.table.hint().prefetch_to_write(hash);
         self.account(slot, |part, amount| *part -= amount);
         if !usage.has(Usage::PINNED) {
             let evicted = (cause == RemovalCause::Evicted).then_some(hash);
@@ -122,6 +117,18 @@ impl<V: ?Sized + Storable> Shard<V> {
         if usage.has(Usage::TIMED) {
             self.deadlines.remove(slot);
         }
+        self.counters.removals[cause as usize] += 1;
+        hash
+    }
+
+    /// Takes an entry out. The entry in the last slot moves into its place.
+    pub(super) fn remove_slot(
+        &mut self,
+        slot: Slot,
+        cause: RemovalCause,
+        removed: &mut Removed<V>,
+    ) {
+        let hash = self.detach(slot, cause);
         // Handed over first, so that a panic below cannot drop the value here.
         removed.push((self.slots.records.swap_remove(slot as usize), cause));
         let len = self.slots.len();
@@ -132,9 +139,8 @@ impl<V: ?Sized + Storable> Shard<V> {
         }
         self.evictor.set_len(len);
         self.deadlines.truncate(len);
-        self.table
-            .remove(hash, &removed[removed.len() - 1].0, len, &self.slots.hasher);
-        self.counters.removals[cause as usize] += 1;
+        self.table.remove(hash, &removed[removed.len() - 1].0);
+        self.table.fit(len, &self.slots.hasher);
     }
 
     #[inline]
@@ -165,15 +171,15 @@ impl<V: ?Sized + Storable> Shard<V> {
         if pinned {
             self.evictor.remove(slot, None, &self.slots);
         } else {
-            self.writes += 1;
+            self.unpins += 1;
             self.enter_order(slot, self.slots.hash(slot));
         }
     }
 
-    /// The policies' time.
+    /// The policies' time, which moves on with each hit and write.
     #[inline]
     pub(super) fn tick(&self) -> u64 {
-        self.counters.hits + self.writes
+        self.counters.hits + self.counters.inserts + self.unpins
     }
 
     #[inline]

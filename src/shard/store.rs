@@ -1,10 +1,10 @@
 //! Adding and removing entries, and making room for them.
 
-use super::slots::{set_slot, set_usage};
+use super::slots::{set_slot, set_usage, slot_of, usage};
 use super::{Amount, Budget, RemovalCause, Removed, Shard};
 use crate::clock::Nanos;
 use crate::policy::{Entries, Order, Slot, Usage, Work};
-use crate::record::{Record, Storable};
+use crate::record::{Record, Storable, prefetch_all_to_write};
 
 /// Slot numbers are 32 bits wide, and the policies keep a few for themselves.
 const MAX_SLOTS: usize = u32::MAX as usize - 1024;
@@ -37,6 +37,40 @@ pub(crate) enum Attempt {
 }
 
 impl<V: ?Sized + Storable> Shard<V> {
+    /// The commonest kind of replacement: of one plain entry by another that fits. Of the budget it
+    /// changes only the bytes used. `None`: nothing was changed, and [`Self::store`] must do it.
+    #[inline(always)]
+    pub(crate) fn replace_quickly(
+        &mut self,
+        hash: u64,
+        new: &Record<V>,
+        removed: &mut Removed<V>,
+    ) -> Option<()> {
+        let old = self.table.get_at_once_mut(hash, Record::key(new))?;
+        let (usage, slot) = (usage(old), slot_of(old));
+        let (old_charge, new_charge) = (Record::charge(old), Record::charge(new));
+        if usage.has(Usage::PINNED | Usage::TIMED | Usage::LARGE) {
+            return None;
+        }
+        if new_charge != old_charge {
+            if new_charge.saturating_sub(old_charge) > self.budget.free().bytes {
+                return None;
+            }
+            self.budget.used.bytes = self.budget.used.bytes - old_charge + new_charge;
+        }
+        set_usage(new, usage);
+        set_slot(new, slot);
+        removed.push((std::mem::replace(old, new.clone()), RemovalCause::Replaced));
+        self.counters.inserts += 1;
+        self.counters.removals[RemovalCause::Replaced as usize] += 1;
+        self.slots.records[slot as usize] = new.clone();
+        if new_charge != old_charge || !self.quick_hit.is_possible() {
+            self.evictor
+                .replaced(slot, old_charge, self.tick(), &self.slots);
+        }
+        Some(())
+    }
+
     /// Stores the record, evicting for it while `may_evict` agrees, given what is missing.
     #[inline]
     pub(crate) fn store(
@@ -54,14 +88,17 @@ impl<V: ?Sized + Storable> Shard<V> {
             return Attempt::Declined;
         }
         if present.is_none() {
+            // All at once, where another core wrote them last.
+            prefetch_all_to_write(&self.evictor);
+            prefetch_all_to_write(&self.budget);
             self.evictor.prefetch(pending.hash);
         }
-        loop {
+        let last_victim = loop {
             let credit =
                 present.map_or(Amount::ZERO, |slot| Amount::entry(self.slots.charge(slot)));
             let missing = need.beyond(self.budget.free() + credit);
             if missing.is_zero() {
-                break;
+                break None;
             }
             let expired = self.first_expired();
             if expired.is_none() && !(self.budget.can_evict() && may_evict(&self.budget, missing)) {
@@ -75,7 +112,9 @@ impl<V: ?Sized + Storable> Shard<V> {
             let Some((victim, mut cause)) = self.next_to_leave(expired, &mut work) else {
                 return Attempt::Unfinished;
             };
-            if present == Some(victim) {
+            if present.is_none() && missing.bytes <= self.slots.charge(victim) {
+                break Some((victim, cause));
+            } else if present == Some(victim) {
                 pending.inherited = Some(self.slots.usage(victim).frequency());
                 (present, cause) = (None, RemovalCause::Replaced);
             } else if present == Some(self.slots.len() as Slot - 1) {
@@ -83,14 +122,15 @@ impl<V: ?Sized + Storable> Shard<V> {
                 present = Some(victim);
             }
             self.remove_slot(victim, cause, removed);
-        }
-        self.writes += 1;
+        };
         self.counters.inserts += 1;
         let slot = match present {
             Some(slot) => self.replace(slot, pending, removed),
-            None => self.append(pending),
+            None => self.add(pending, last_victim, removed),
         };
-        self.set_deadline(slot, pending.deadline);
+        if present.is_some() || pending.deadline.is_some() {
+            self.set_deadline(slot, pending.deadline);
+        }
         if pending.pinned {
             self.set_pinned(slot, true);
         }
@@ -103,24 +143,38 @@ impl<V: ?Sized + Storable> Shard<V> {
         if_absent || version.is_some() && Record::version(self.record(slot)) > version
     }
 
-    #[inline]
-    fn append(&mut self, pending: &Pending<'_, V>) -> Slot {
-        let len = self.slots.len() + 1;
-        assert!(len <= MAX_SLOTS, "a shard is out of slot numbers");
-        let slot = (len - 1) as Slot;
+    /// Adds an entry. It takes over the slot of a `victim`, which spares moving another into that.
+    #[inline(always)]
+    fn add(
+        &mut self,
+        pending: &Pending<'_, V>,
+        victim: Option<(Slot, RemovalCause)>,
+        removed: &mut Removed<V>,
+    ) -> Slot {
+        let Pending { record, hash, .. } = *pending;
+        let (slot, victim_hash) = if let Some((slot, cause)) = victim {
+            let victim_hash = self.detach(slot, cause);
+            let victim = std::mem::replace(&mut self.slots.records[slot as usize], record.clone());
+            removed.push((victim, cause));
+            (slot, Some(victim_hash))
+        } else {
+            let slot = self.slots.len();
+            assert!(slot < MAX_SLOTS, "a shard is out of slot numbers");
+            self.slots.records.push(record.clone());
+            self.evictor.set_len(slot + 1);
+            (slot as Slot, None)
+        };
         let usage = Usage::NEW.with_frequency(pending.inherited.unwrap_or(1));
-        set_usage(pending.record, usage.with(Usage::LARGE, pending.large));
-        set_slot(pending.record, slot);
-        self.slots.records.push(pending.record.clone());
+        set_usage(record, usage.with(Usage::LARGE, pending.large));
+        set_slot(record, slot);
         self.account(slot, |part, amount| *part += amount);
-        self.evictor.set_len(len);
-        self.enter_order(slot, pending.hash);
-        self.table.insert(
-            pending.hash,
-            pending.record.clone(),
-            len,
-            &self.slots.hasher,
-        );
+        self.enter_order(slot, hash);
+        // Last, so that the victim's group has had time to arrive.
+        if let Some((victim_hash, (victim, _))) = victim_hash.zip(removed.last()) {
+            self.table.remove(victim_hash, victim);
+        }
+        self.table.fit(self.slots.len(), &self.slots.hasher);
+        self.table.insert(hash, record.clone());
         slot
     }
 
@@ -187,7 +241,7 @@ impl<V: ?Sized + Storable> Shard<V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_to_leave(
         &mut self,
         expired: Option<Slot>,

@@ -8,8 +8,8 @@ use crate::cache::stripe::Locked;
 use crate::cache::write::footprint;
 use crate::error::Result;
 use crate::policy::Policy;
-use crate::record::MAX_KEY_LEN;
-use crate::record::{IntoValue, Record, Storable};
+use crate::record::{IntoValue, MAX_KEY_LEN, Record, Storable};
+use crate::shard::Settings;
 
 impl<V: ?Sized + Storable> Cache<V> {
     /// The key's record. This counts as an access, and as a hit or a miss.
@@ -147,12 +147,7 @@ impl Cache<[u8]> {
     /// What an entry of these lengths is charged under the default policy, with no version and
     /// no time to live.
     pub fn charge(key_len: usize, value_len: usize) -> u64 {
-        footprint::<[u8]>(
-            Policy::default(),
-            key_len.min(MAX_KEY_LEN),
-            value_len,
-            false,
-            false,
-        )
+        let index_bytes = Settings::index_bytes(Policy::default(), false);
+        footprint::<[u8]>(index_bytes, key_len.min(MAX_KEY_LEN), value_len, false)
     }
 }

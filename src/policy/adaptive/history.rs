@@ -46,6 +46,8 @@ pub(super) struct History {
     /// The number of entries that the buckets were sized for.
     entries: usize,
     stamps: [Stamp; 2],
+    /// The latest trace and its bucket's index. It waits here while that bucket is fetched.
+    waiting: Option<(usize, u32)>,
 }
 
 impl History {
@@ -63,6 +65,7 @@ impl History {
 
     #[cold]
     fn resize(&mut self, entries: usize) {
+        self.file_waiting();
         let (len, old) = (
             (entries * Self::BYTES_PER_ENTRY).div_ceil(size_of::<Bucket>()),
             &self.buckets,
@@ -85,20 +88,31 @@ impl History {
 
     #[inline]
     pub(super) fn prefetch(&self, hash: u64) {
-        prefetch(
-            self.buckets
-                .as_ptr()
-                .wrapping_add(self.locate(hash).0)
-                .addr(),
-        );
+        self.prefetch_bucket(self.locate(hash).0);
+    }
+
+    #[inline]
+    fn prefetch_bucket(&self, index: usize) {
+        prefetch(self.buckets.as_ptr().wrapping_add(index).addr());
+    }
+
+    #[inline]
+    fn file_waiting(&mut self) {
+        if let Some((index, trace)) = self.waiting.take() {
+            let Bucket(traces) = &mut self.buckets[index];
+            traces.copy_within(..WAYS - 1, 1);
+            traces[0] = trace;
+        }
     }
 
     #[inline]
     pub(super) fn remember(&mut self, hash: u64, side: Side, level: Level, now: Time) {
-        let (index, print) = self.locate(hash);
-        let Some(Bucket(traces)) = self.buckets.get_mut(index) else {
+        if self.buckets.is_empty() {
             return;
-        };
+        }
+        let (index, print) = self.locate(hash);
+        self.prefetch_bucket(index);
+        self.file_waiting();
         let stamp = &mut self.stamps[side as usize];
         stamp.part += STAMPS_PER_TURNOVER;
         while stamp.part >= self.entries {
@@ -107,17 +121,22 @@ impl History {
         }
         let score = now.wrapping_add_signed(level) & ((1 << SCORE_BITS) - 1);
         let side = if side == Side::Main { LEFT_MAIN } else { 0 };
-        traces.copy_within(..WAYS - 1, 1);
-        traces[0] = print | side | score << SCORE_SHIFT | u32::from(stamp.whole);
+        let trace = print | side | score << SCORE_SHIFT | u32::from(stamp.whole);
+        self.waiting = Some((index, trace));
     }
 
     /// Takes a key out, if it is remembered.
     #[inline]
     pub(super) fn recall(&mut self, hash: u64, now: Time) -> Option<Return> {
         let (index, print) = self.locate(hash);
+        if self.waiting.is_some_and(|waiting| waiting.0 == index) {
+            self.file_waiting();
+        }
         let Bucket(traces) = self.buckets.get_mut(index)?;
-        let way = traces.iter().position(|trace| trace & PRINT == print)?;
-        let trace = traces[way];
+        // Without a branch for each way, so that the compiler can compare them all at once.
+        let matches = |way: usize| u32::from(traces[way] & PRINT == print) << way;
+        let way = (0..WAYS).map(matches).sum::<u32>().trailing_zeros() as usize;
+        let trace = *traces.get(way)?;
         traces.copy_within(way + 1.., way);
         traces[WAYS - 1] = 0;
         let side = if trace & LEFT_MAIN == 0 {

@@ -100,6 +100,13 @@ impl<V: ?Sized + Storable> Groups<V> {
     }
 
     #[inline(always)]
+    pub(super) fn first_match_mut(&mut self, hash: u64) -> Option<&mut Record<V>> {
+        let group = self.0.get_mut(home(position(hash), self.len()))?;
+        let place = positions_of(hash as u8, group.bytes).trailing_zeros();
+        group.records.get_mut(place as usize)?.as_mut()
+    }
+
+    #[inline(always)]
     pub(super) fn find(
         &self,
         hash: u64,

@@ -9,7 +9,7 @@ mod groups;
 use std::ops::Range;
 
 use super::KeyHasher;
-use crate::record::{Record, Storable, prefetch};
+use crate::record::{Record, Storable, prefetch, prefetch_to_write};
 pub(super) use groups::POSITIONS;
 use groups::{GROUP_BYTES, Groups, home, position};
 
@@ -46,8 +46,17 @@ pub(crate) struct TableHint {
 impl TableHint {
     #[inline(always)]
     pub(crate) fn prefetch(self, hash: u64) {
-        let offset = home(position(hash), self.groups) * GROUP_BYTES;
-        prefetch(self.address.wrapping_add(offset));
+        prefetch(self.group(hash));
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_to_write(self, hash: u64) {
+        prefetch_to_write(self.group(hash));
+    }
+
+    #[inline(always)]
+    fn group(self, hash: u64) -> usize {
+        (self.address).wrapping_add(home(position(hash), self.groups) * GROUP_BYTES)
     }
 }
 
@@ -78,6 +87,11 @@ impl<V: ?Sized + Storable> Table<V> {
         (self.current.first_match(hash)).filter(|record| has_key(record, key))
     }
 
+    #[inline(always)]
+    pub(super) fn get_at_once_mut(&mut self, hash: u64, key: &[u8]) -> Option<&mut Record<V>> {
+        (self.current.first_match_mut(hash)).filter(|record| has_key(record, key))
+    }
+
     #[inline]
     pub(super) fn get(&self, hash: u64, key: &[u8]) -> Option<&Record<V>> {
         let wanted = |record: &Record<V>| has_key(record, key);
@@ -94,10 +108,9 @@ impl<V: ?Sized + Storable> Table<V> {
         }
     }
 
-    /// Adds a record whose key is absent. `len` counts it.
+    /// Adds a record whose key is absent, to a table that has been made to [`fit`](Self::fit) it.
     #[inline]
-    pub(super) fn insert(&mut self, hash: u64, record: Record<V>, len: usize, hasher: &KeyHasher) {
-        self.fit(len, hasher);
+    pub(super) fn insert(&mut self, hash: u64, record: Record<V>) {
         self.current.insert(hash, record);
     }
 
@@ -108,17 +121,17 @@ impl<V: ?Sized + Storable> Table<V> {
         *place.expect("the record is in the table") = new;
     }
 
-    /// Takes out a record that is present. `len` no longer counts it.
+    /// Takes out a record that is present.
     #[inline]
-    pub(super) fn remove(&mut self, hash: u64, record: &Record<V>, len: usize, hasher: &KeyHasher) {
+    pub(super) fn remove(&mut self, hash: u64, record: &Record<V>) {
         (self.current.remove(hash, record))
             .or_else(|| self.resize.as_mut()?.old.remove(hash, record))
             .expect("the record is in the table");
-        self.fit(len, hasher);
     }
 
+    /// Takes a step toward the size that suits `len` records.
     #[inline]
-    fn fit(&mut self, len: usize, hasher: &KeyHasher) {
+    pub(super) fn fit(&mut self, len: usize, hasher: &KeyHasher) {
         let groups = self.current.len();
         let crowded = len * 10 > groups * GROW_ABOVE;
         let sparse = groups > 2 && len * 10 < groups * SHRINK_BELOW;

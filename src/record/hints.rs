@@ -1,5 +1,10 @@
-//! A hint that starts loading a cache line.
+//! Hints to the processor and the compiler, which change no result.
 #![allow(unsafe_code)]
+
+/// Marks the branch that calls it as rare.
+#[cold]
+#[inline]
+pub(crate) fn cold_path() {}
 
 /// Like [`prefetch`], for a line that will be read and then written. If another core has it, this
 /// takes it over in one exchange, where the read and the write would need one each.
@@ -13,6 +18,15 @@ pub(crate) fn prefetch_to_write(address: usize) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     prefetch(address);
+}
+
+/// [`prefetch_to_write`] for each line of a value.
+#[inline(always)]
+pub(crate) fn prefetch_all_to_write<T>(value: &T) {
+    let start = std::ptr::from_ref(value).addr();
+    for line in 0..size_of::<T>().div_ceil(64) {
+        prefetch_to_write(start + line * 64);
+    }
 }
 
 /// Asks the processor to fetch the line at `address`, which need not be valid.
