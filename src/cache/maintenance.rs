@@ -156,7 +156,6 @@ impl<V: ?Sized + Storable> Engine<V> {
             });
             if let Some(old) = old.filter(|_| self.listener.is_some()) {
                 old.records()
-                    .iter()
                     .for_each(|record| self.notify(record, RemovalCause::Cleared));
             }
         }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use serde_json::{Map, Value};
 
-use crate::shard::{Counters, RemovalCause};
+use crate::shard::{Counters, Lookups, RemovalCause};
 
 /// How full a cache is, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -176,9 +176,9 @@ impl Stats {
         text
     }
 
-    pub(super) fn add(&mut self, counters: &Counters) {
-        self.hits += counters.hits;
-        self.misses += counters.misses;
+    pub(super) fn add(&mut self, lookups: Lookups, counters: &Counters) {
+        self.hits += lookups.hits;
+        self.misses += lookups.misses;
         self.inserts += counters.inserts;
         self.refusals += counters.refusals;
         self.loads += counters.loads;

@@ -1,5 +1,6 @@
 //! A shard behind its lock, and the figures that can be read without that lock.
 
+use std::mem::offset_of;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::flight::Flights;
@@ -7,6 +8,9 @@ use super::sync::Lock;
 use super::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use crate::record::{Storable, prefetch_to_write};
 use crate::shard::{Amount, Limit, RemovalCause, Removed, Shard, TableHint};
+
+/// How far into its lock a shard lies, if the mutex puts its state first. Only a hint needs this.
+const SHARD_OFFSET: usize = 16;
 
 /// Aligned to a pair of cache lines, since processors fetch lines in pairs.
 #[repr(C, align(128))]
@@ -46,7 +50,6 @@ impl<V: ?Sized + Storable> Locked<V> {
         removed.extend(
             broken
                 .records()
-                .iter()
                 .map(|record| (record.clone(), RemovalCause::Cleared)),
         );
         self.shard.counters.resets += 1;
@@ -90,7 +93,7 @@ impl<V: ?Sized + Storable> Stripe<V> {
     pub(super) fn prefetch_to_write(&self, hash: u64) {
         let start = std::ptr::from_ref(self).addr();
         prefetch_to_write(start);
-        prefetch_to_write(start + 64);
+        prefetch_to_write(start + SHARD_OFFSET + offset_of!(Shard<V>, counters));
         self.table_hint().prefetch_to_write(hash);
     }
 

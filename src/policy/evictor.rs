@@ -4,7 +4,7 @@ use super::adaptive::Adaptive;
 use super::lfu::Lfu;
 use super::log_lfu::LogLfu;
 use super::lru::Lru;
-use super::{Entries, Order, Policy, QuickHit, Slot, Usage, Work};
+use super::{Entries, Entry, Order, Policy, QuickHit, Slot, Usage, Work};
 use crate::clock::Clock;
 
 #[derive(Debug)]
@@ -53,10 +53,9 @@ impl Evictor {
     }
 
     /// A hit on an entry that is outside the order: only a count kept in the mark needs it.
-    pub(crate) fn hit_pinned(&mut self, slot: Slot, mark: u32, charge: u64, tick: u64) -> u32 {
-        match self {
-            Self::LogLfu(order) => order.hit(slot, mark, charge, tick),
-            _ => mark,
+    pub(crate) fn hit_pinned(&mut self, slot: Slot, entry: &impl Entry, tick: u64) {
+        if let Self::LogLfu(order) = self {
+            order.hit(slot, entry, tick);
         }
     }
 }
@@ -83,22 +82,22 @@ impl Order for Evictor {
     }
 
     #[inline]
-    fn hit(&mut self, slot: Slot, mark: u32, charge: u64, tick: u64) -> u32 {
-        each!(self, order => order.hit(slot, mark, charge, tick))
+    fn hit(&mut self, slot: Slot, entry: &impl Entry, tick: u64) {
+        each!(self, order => order.hit(slot, entry, tick));
     }
 
     #[inline]
-    fn replaced(&mut self, slot: Slot, old_charge: u64, tick: u64, entries: &impl Entries) {
-        each!(self, order => order.replaced(slot, old_charge, tick, entries));
+    fn replaced(&mut self, slot: Slot, entry: &impl Entry, old_charge: u64, tick: u64) {
+        each!(self, order => order.replaced(slot, entry, old_charge, tick));
     }
 
-    fn decayed(&mut self, slot: Slot, entries: &impl Entries) {
-        each!(self, order => order.decayed(slot, entries));
+    fn decayed(&mut self, slot: Slot, entry: &impl Entry) {
+        each!(self, order => order.decayed(slot, entry));
     }
 
     #[inline]
-    fn remove(&mut self, slot: Slot, evicted: Option<u64>, entries: &impl Entries) {
-        each!(self, order => order.remove(slot, evicted, entries));
+    fn remove(&mut self, slot: Slot, entry: &impl Entry, evicted: Option<u64>) {
+        each!(self, order => order.remove(slot, entry, evicted));
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! Exact least-frequently-used order, least recently used first among equals.
 
-use super::{Column, Entries, IndexedHeap, Order, Slot, Work};
+use super::{Column, Entries, Entry, IndexedHeap, Order, Slot, Work};
 
 /// Frequency, then the tick of the last use.
 type Rank = (u64, u64);
@@ -23,11 +23,8 @@ impl Lfu {
         }
     }
 
-    fn rank(&self, slot: Slot, entries: &impl Entries) -> Rank {
-        (
-            entries.usage(slot).frequency(),
-            self.last_used[slot as usize],
-        )
+    fn rank(&self, slot: Slot, entry: &impl Entry) -> Rank {
+        (entry.usage().frequency(), self.last_used[slot as usize])
     }
 }
 
@@ -39,24 +36,23 @@ impl Order for Lfu {
 
     fn insert(&mut self, slot: Slot, _hash: u64, tick: u64, entries: &impl Entries) {
         self.last_used[slot as usize] = tick;
-        self.heap.set(slot, self.rank(slot, entries));
+        self.heap.set(slot, self.rank(slot, entries.at(slot)));
     }
 
     #[inline]
-    fn hit(&mut self, slot: Slot, mark: u32, _charge: u64, tick: u64) -> u32 {
-        self.last_used[slot as usize] = tick;
-        mark
-    }
-
-    fn replaced(&mut self, slot: Slot, _old_charge: u64, tick: u64, _entries: &impl Entries) {
+    fn hit(&mut self, slot: Slot, _entry: &impl Entry, tick: u64) {
         self.last_used[slot as usize] = tick;
     }
 
-    fn decayed(&mut self, slot: Slot, entries: &impl Entries) {
-        self.heap.set(slot, self.rank(slot, entries));
+    fn replaced(&mut self, slot: Slot, _entry: &impl Entry, _old_charge: u64, tick: u64) {
+        self.last_used[slot as usize] = tick;
     }
 
-    fn remove(&mut self, slot: Slot, _evicted: Option<u64>, _entries: &impl Entries) {
+    fn decayed(&mut self, slot: Slot, entry: &impl Entry) {
+        self.heap.set(slot, self.rank(slot, entry));
+    }
+
+    fn remove(&mut self, slot: Slot, _entry: &impl Entry, _evicted: Option<u64>) {
         self.heap.remove(slot);
     }
 
@@ -72,7 +68,7 @@ impl Order for Lfu {
                 return Some(slot);
             }
             work.step()?;
-            self.heap.set(slot, self.rank(slot, entries));
+            self.heap.set(slot, self.rank(slot, entries.at(slot)));
         }
     }
 
@@ -80,7 +76,7 @@ impl Order for Lfu {
     fn check(&self, entries: &impl Entries) -> Vec<Slot> {
         let slots = self.heap.check();
         for &slot in &slots {
-            assert!(self.heap.get(slot) <= Some(self.rank(slot, entries)));
+            assert!(self.heap.get(slot) <= Some(self.rank(slot, entries.at(slot))));
         }
         slots
     }

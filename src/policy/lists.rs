@@ -1,6 +1,6 @@
 //! `N` queues of slots that share one array of links.
 
-use super::{Column, Entries, Slot};
+use super::{Column, Entries, Part, Slot};
 
 #[derive(Clone, Copy, Debug)]
 struct Link {
@@ -50,17 +50,15 @@ impl<const N: usize> Lists<N> {
         self.front(N + slot as usize)
     }
 
-    /// Starts loading the entry that will be at the front after this one, and what it takes to find
-    /// the one after that.
-    #[inline]
-    pub(super) fn prefetch_behind(&self, slot: Slot, entries: &impl Entries) {
-        if let Some(next) = self.next(slot) {
-            entries.prefetch(next);
-            if let Some(after) = self.next(next) {
-                entries.prefetch_address(after);
-                self.links.prefetch(N + after as usize);
-            }
+    /// Takes the next three entries to reach the front each a step closer to being loaded.
+    #[inline(always)]
+    pub(super) fn prefetch_behind(&self, mut slot: Slot, entries: &impl Entries) {
+        for part in [Part::Entry, Part::Second, Part::First] {
+            let Some(next) = self.next(slot) else { return };
+            entries.prefetch(next, part);
+            slot = next;
         }
+        self.links.prefetch(N + slot as usize);
     }
 
     /// Makes the slot the newest of `list`, wherever it was.

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Entries, LogCounter, LogLfuOptions, Order, Slot, Usage, Work};
+use super::{Entries, Entry, LogCounter, LogLfuOptions, Order, Part, Slot, Usage, Work};
 use crate::clock::Clock;
 
 /// The runners-up kept from one eviction for the next, which makes a small sample go further.
@@ -42,22 +42,22 @@ impl Order for LogLfu {
 
     fn insert(&mut self, slot: Slot, _hash: u64, _tick: u64, entries: &impl Entries) {
         // An entry that was pinned comes back with its counter.
-        if entries.usage(slot).mark() == 0 {
-            entries.set_mark(slot, LogCounter::initial(self.minute()).to_bits() | STARTED);
+        if entries.at(slot).usage().mark() == 0 {
+            entries
+                .at(slot)
+                .set_mark(LogCounter::initial(self.minute()).to_bits() | STARTED);
         }
     }
 
-    fn hit(&mut self, _slot: Slot, mark: u32, _charge: u64, _tick: u64) -> u32 {
+    fn hit(&mut self, _slot: Slot, entry: &impl Entry, _tick: u64) {
         let (now, random) = (self.minute(), self.random.f64());
-        LogCounter::from_bits(mark)
-            .touch(now, &self.options, random)
-            .to_bits()
-            | STARTED
+        let touched = counter(entry.usage()).touch(now, &self.options, random);
+        entry.set_mark(touched.to_bits() | STARTED);
     }
 
-    fn replaced(&mut self, _slot: Slot, _old_charge: u64, _tick: u64, _entries: &impl Entries) {}
+    fn replaced(&mut self, _slot: Slot, _entry: &impl Entry, _old_charge: u64, _tick: u64) {}
 
-    fn remove(&mut self, _slot: Slot, _evicted: Option<u64>, _entries: &impl Entries) {}
+    fn remove(&mut self, _slot: Slot, _entry: &impl Entry, _evicted: Option<u64>) {}
 
     fn relocate(&mut self, _from: Slot, _to: Slot) {}
 
@@ -67,13 +67,14 @@ impl Order for LogLfu {
         // Repeats only when every entry drawn is pinned.
         loop {
             work.step()?;
-            for _ in 0..self.options.samples {
-                let slot = self.random.u32(..self.len);
-                entries.prefetch(slot);
-                self.pool.push(slot);
+            let kept = self.pool.len();
+            let draw = |_| self.random.u32(..self.len);
+            self.pool.extend((0..self.options.samples).map(draw));
+            for part in [Part::Second, Part::Entry] {
+                (self.pool[kept..].iter()).for_each(|&slot| entries.prefetch(slot, part));
             }
             let mut rated: SmallVec<[(u8, Slot); 2 * POOL]> = (self.pool.drain(..))
-                .map(|slot| (entries.usage(slot), slot))
+                .map(|slot| (entries.at(slot).usage(), slot))
                 .filter(|(usage, _)| !usage.has(Usage::PINNED))
                 .map(|(usage, slot)| (counter(usage).effective(now, &self.options), slot))
                 .collect();
@@ -99,7 +100,7 @@ impl Order for LogLfu {
     #[cfg(test)]
     fn check(&self, entries: &impl Entries) -> Vec<Slot> {
         (0..self.len)
-            .filter(|&slot| !entries.usage(slot).has(Usage::PINNED))
+            .filter(|&slot| !entries.at(slot).usage().has(Usage::PINNED))
             .collect()
     }
 }

@@ -1,7 +1,7 @@
 //! Exact least-recently-used order.
 
 use super::lists::Lists;
-use super::{Entries, Order, Slot, Work};
+use super::{Entries, Entry, Order, Slot, Work};
 
 #[derive(Debug)]
 pub(crate) struct Lru(Lists<1>);
@@ -23,16 +23,15 @@ impl Order for Lru {
         self.0.move_to_back(0, slot);
     }
 
-    fn hit(&mut self, slot: Slot, mark: u32, _charge: u64, _tick: u64) -> u32 {
-        self.0.move_to_back(0, slot);
-        mark
-    }
-
-    fn replaced(&mut self, slot: Slot, _old_charge: u64, _tick: u64, _entries: &impl Entries) {
+    fn hit(&mut self, slot: Slot, _entry: &impl Entry, _tick: u64) {
         self.0.move_to_back(0, slot);
     }
 
-    fn remove(&mut self, slot: Slot, _evicted: Option<u64>, _entries: &impl Entries) {
+    fn replaced(&mut self, slot: Slot, _entry: &impl Entry, _old_charge: u64, _tick: u64) {
+        self.0.move_to_back(0, slot);
+    }
+
+    fn remove(&mut self, slot: Slot, _entry: &impl Entry, _evicted: Option<u64>) {
         self.0.remove(slot);
     }
 

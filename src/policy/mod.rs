@@ -18,5 +18,5 @@ pub(crate) use column::Column;
 pub(crate) use evictor::Evictor;
 pub(crate) use heap::IndexedHeap;
 pub use log_counter::{LogCounter, LogCurve, LogLfuOptions};
-pub(crate) use order::{Entries, Order, Slot, Work};
+pub(crate) use order::{Entries, Entry, Order, Part, Slot, Work};
 pub(crate) use usage::{QuickHit, Usage};

@@ -5,15 +5,27 @@ use super::{QuickHit, Usage};
 /// An entry's number in its shard. The slots in use are always `0..len`.
 pub(crate) type Slot = u32;
 
-/// What a policy may know of the entries that it orders.
+/// What a policy may know of an entry.
+pub(crate) trait Entry {
+    fn usage(&self) -> Usage;
+    fn set_mark(&self, mark: u32);
+    fn charge(&self) -> u64;
+}
+
+/// The entries that a policy orders.
 pub(crate) trait Entries {
-    fn usage(&self, slot: Slot) -> Usage;
-    fn set_mark(&self, slot: Slot, mark: u32);
-    fn charge(&self, slot: Slot) -> u64;
-    /// Says that the entry will be looked at soon.
-    fn prefetch(&self, slot: Slot);
-    /// Says that the entry will be prefetched soon, which takes a look at where it is.
-    fn prefetch_address(&self, slot: Slot);
+    fn at(&self, slot: Slot) -> &impl Entry;
+
+    /// Says that an entry will be looked at soon.
+    fn prefetch(&self, slot: Slot, part: Part);
+}
+
+/// What has to be loaded to reach an entry. Each part says where the next is.
+#[derive(Clone, Copy)]
+pub(crate) enum Part {
+    First,
+    Second,
+    Entry,
 }
 
 /// The steps that may still be taken before the caller must let other threads in.
@@ -53,17 +65,17 @@ pub(crate) trait Order {
         QuickHit::NEVER
     }
 
-    /// Notes a hit, and returns the entry's new mark.
-    fn hit(&mut self, slot: Slot, mark: u32, charge: u64, tick: u64) -> u32;
+    /// Notes a hit, which the entry's frequency already includes.
+    fn hit(&mut self, slot: Slot, entry: &impl Entry, tick: u64);
 
     /// The entry has a new value, which makes it recent but no more frequent.
-    fn replaced(&mut self, slot: Slot, old_charge: u64, tick: u64, entries: &impl Entries);
+    fn replaced(&mut self, slot: Slot, entry: &impl Entry, old_charge: u64, tick: u64);
 
     /// The entry's frequency was halved.
-    fn decayed(&mut self, _slot: Slot, _entries: &impl Entries) {}
+    fn decayed(&mut self, _slot: Slot, _entry: &impl Entry) {}
 
     /// Takes an entry out. `evicted` is its key's hash if it leaves to make room.
-    fn remove(&mut self, slot: Slot, evicted: Option<u64>, entries: &impl Entries);
+    fn remove(&mut self, slot: Slot, entry: &impl Entry, evicted: Option<u64>);
 
     /// The entry in `from` has moved to the vacant `to`.
     fn relocate(&mut self, from: Slot, to: Slot);

@@ -1,18 +1,18 @@
 //! The invariants of a shard, for tests to call after each step.
 
-use super::slots::{slot_of, usage};
+use super::entry::{slot_of, usage};
 use super::table::POSITIONS;
 use super::{Amount, Shard};
-use crate::policy::{Entries, Order, Slot, Usage};
+use crate::policy::{Order, Slot, Usage};
 use crate::record::{Record, Storable};
 
 impl<V: ?Sized + Storable> Shard<V> {
     pub(crate) fn check(&self) {
-        let all = || 0..self.slots.len() as Slot;
-        let with = |flags| all().filter(move |&slot| self.slots.usage(slot).has(flags));
+        let all = || 0..self.table.len() as Slot;
+        let with = |flags| all().filter(move |&slot| usage(self.record(slot)).has(flags));
         let sum = |slots: &mut dyn Iterator<Item = Slot>| {
             slots.fold(Amount::ZERO, |sum, slot| {
-                sum + Amount::entry(self.slots.charge(slot))
+                sum + Amount::entry(Record::charge(self.record(slot)))
             })
         };
         let sorted = |mut slots: Vec<Slot>| {
@@ -20,16 +20,15 @@ impl<V: ?Sized + Storable> Shard<V> {
             slots
         };
 
-        for (slot, record) in all().zip(self.records()) {
+        assert_eq!(self.records().count(), self.table.len());
+        for slot in all() {
+            let record = self.record(slot);
             assert_eq!(slot_of(record), slot);
-            let found = self.table.get(self.slots.hash(slot), Record::key(record));
+            let found = self.table.get(self.table.hash(record), Record::key(record));
             assert!(found.is_some_and(|found| Record::ptr_eq(found, record)));
         }
-        let mapped = self
-            .table
-            .between(&(0..POSITIONS), &self.slots.hasher)
-            .count();
-        assert_eq!(mapped, self.slots.len());
+        let mapped = self.table.between(&(0..POSITIONS)).count();
+        assert_eq!(mapped, self.table.len());
 
         assert_eq!(self.budget.used, sum(&mut all()));
         assert_eq!(self.budget.pinned, sum(&mut with(Usage::PINNED)));
@@ -45,7 +44,7 @@ impl<V: ?Sized + Storable> Shard<V> {
 
         let unpinned = all().filter(|&slot| !usage(self.record(slot)).has(Usage::PINNED));
         assert_eq!(
-            sorted(self.evictor.check(&self.slots)),
+            sorted(self.evictor.check(&self.table)),
             Vec::from_iter(unpinned)
         );
         assert_eq!(

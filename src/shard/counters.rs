@@ -55,12 +55,17 @@ impl fmt::Display for RemovalCause {
 /// Records that have left a shard, to be reported and dropped once its lock is released.
 pub(crate) type Removed<V> = SmallVec<[(Record<V>, RemovalCause); 2]>;
 
-/// In this order, so that what a get writes shares a cache line with the shard's lock.
+/// Apart from the other counters, so that they can share a cache line with the shard's lock.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Lookups {
+    pub(crate) hits: u64,
+    pub(crate) misses: u64,
+}
+
+/// In this order, so that what a put writes lies together.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C)]
 pub(crate) struct Counters {
-    pub(crate) hits: u64,
-    pub(crate) misses: u64,
     pub(crate) inserts: u64,
     pub(crate) removals: [u64; RemovalCause::ALL.len()],
     pub(crate) refusals: u64,

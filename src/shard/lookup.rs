@@ -1,8 +1,8 @@
 //! Finding entries.
 
-use super::slots::{set_usage, slot_of, usage};
+use super::entry::{set_usage, slot_of, usage};
 use super::{RemovalCause, Removed, Shard};
-use crate::policy::{Entries, Order, Slot, Usage};
+use crate::policy::{Order, Slot, Usage};
 use crate::record::{Record, Storable};
 
 impl<V: ?Sized + Storable> Shard<V> {
@@ -12,7 +12,7 @@ impl<V: ?Sized + Storable> Shard<V> {
     pub(crate) fn get_quickly(&mut self, hash: u64, key: &[u8]) -> Option<Record<V>> {
         let record = self.table.get_at_once(hash, key)?;
         set_usage(record, usage(record).hit_quickly(self.quick_hit)?);
-        self.counters.hits = self.counters.hits.wrapping_add(1);
+        self.lookups.hits = self.lookups.hits.wrapping_add(1);
         Some(record.clone())
     }
 
@@ -27,7 +27,7 @@ impl<V: ?Sized + Storable> Shard<V> {
     ) -> Option<Record<V>> {
         // Reads help too, or a table whose writes have stopped would stay in two parts.
         if self.table.is_resizing() {
-            self.table.continue_resize(&self.slots.hasher);
+            self.table.continue_resize();
         }
         if let Some(record) = self.table.get(hash, key) {
             let (usage, slot) = (usage(record), slot_of(record));
@@ -36,19 +36,18 @@ impl<V: ?Sized + Storable> Shard<V> {
             } else if version.is_some() && Record::version(record) != version {
                 RemovalCause::Removed
             } else {
-                self.counters.hits += 1;
-                let (mark, charge, tick) = (usage.mark(), Record::charge(record), self.tick());
-                let mark = if usage.has(Usage::PINNED) {
-                    self.evictor.hit_pinned(slot, mark, charge, tick)
+                self.lookups.hits += 1;
+                set_usage(record, usage.counted());
+                if usage.has(Usage::PINNED) {
+                    self.evictor.hit_pinned(slot, record, self.tick());
                 } else {
-                    self.evictor.hit(slot, mark, charge, tick)
-                };
-                set_usage(record, usage.counted().with_mark(mark));
+                    self.evictor.hit(slot, record, self.tick());
+                }
                 return Some(record.clone());
             };
             self.remove_slot(slot, cause, removed);
         }
-        self.counters.misses += 1;
+        self.lookups.misses += 1;
         None
     }
 
@@ -64,8 +63,9 @@ impl<V: ?Sized + Storable> Shard<V> {
         Some(slot)
     }
 
+    #[inline(always)]
     pub(crate) fn record(&self, slot: Slot) -> &Record<V> {
-        self.slots.get(slot)
+        self.table.record(slot)
     }
 
     /// Any entry satisfies a `version` of `None`.
@@ -74,7 +74,7 @@ impl<V: ?Sized + Storable> Shard<V> {
     }
 
     pub(crate) fn frequency(&self, slot: Slot) -> u64 {
-        self.evictor.frequency(self.slots.usage(slot))
+        self.evictor.frequency(usage(self.record(slot)))
     }
 
     #[inline]
@@ -92,6 +92,6 @@ impl<V: ?Sized + Storable> Shard<V> {
     }
 
     pub(super) fn is_expired(&self, slot: Slot) -> bool {
-        self.slots.usage(slot).has(Usage::TIMED) && self.is_overdue(slot)
+        usage(self.record(slot)).has(Usage::TIMED) && self.is_overdue(slot)
     }
 }

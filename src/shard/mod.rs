@@ -5,9 +5,9 @@ mod amount;
 #[cfg(test)]
 mod check;
 mod counters;
+mod entry;
 mod hasher;
 mod lookup;
-mod slots;
 mod state;
 mod store;
 mod sweep;
@@ -15,7 +15,7 @@ mod table;
 
 pub(crate) use amount::{Amount, Budget, Limit};
 pub use counters::RemovalCause;
-pub(crate) use counters::{Counters, Removed};
+pub(crate) use counters::{Counters, Lookups, Removed};
 pub(crate) use hasher::KeyHasher;
 pub(crate) use state::{Settings, Shard};
 pub(crate) use store::{Attempt, Pending};

@@ -1,10 +1,10 @@
 //! A shard's parts, and the steps that keep them in agreement.
 
-use super::slots::{Slots, set_slot, usage};
+use super::entry::{set_flag, usage};
 use super::table::{self, Table};
-use super::{Amount, Budget, Counters, KeyHasher, RemovalCause, Removed, TableHint};
+use super::{Amount, Budget, Counters, KeyHasher, Lookups, RemovalCause, Removed, TableHint};
 use crate::clock::{Clock, Nanos};
-use crate::policy::{Column, Entries, Evictor, IndexedHeap, Order, Policy, QuickHit, Slot, Usage};
+use crate::policy::{Evictor, IndexedHeap, Order, Policy, QuickHit, Slot, Usage};
 use crate::record::{Record, Storable};
 
 /// What all shards of a cache have in common.
@@ -25,7 +25,7 @@ impl Settings {
         } else {
             0
         };
-        let columns = size_of::<Record<[u8]>>() + Evictor::bytes_per_slot(policy) + timer;
+        let columns = table::BYTES_PER_SLOT + Evictor::bytes_per_slot(policy) + timer;
         // Columns have a sixteenth to spare on average.
         table::BYTES_PER_RECORD + columns + columns / 16
     }
@@ -34,14 +34,14 @@ impl Settings {
 /// The first fields are those that a hit uses; they share a cache line with the shard's lock.
 #[repr(C)]
 pub(crate) struct Shard<V: ?Sized + Storable> {
-    pub(super) table: Table<V>,
     /// The policy's, as of its last insert.
     pub(super) quick_hit: QuickHit,
+    pub(crate) lookups: Lookups,
+    pub(super) table: Table<V>,
     pub(crate) counters: Counters,
     unpins: u64,
     pub(super) evictor: Evictor,
     pub(crate) budget: Budget,
-    pub(super) slots: Slots<V>,
     pub(super) deadlines: IndexedHeap<Nanos>,
     pub(crate) settings: Settings,
 }
@@ -51,18 +51,15 @@ impl<V: ?Sized + Storable> Shard<V> {
         let seed = settings.hasher.hash(&[]);
         let evictor = Evictor::new(settings.policy, settings.by_size, &settings.clock, seed);
         Self {
-            table: Table::new(),
             quick_hit: evictor.quick_hit(),
+            lookups: Lookups::default(),
+            table: Table::new(settings.hasher.clone()),
             counters: Counters::default(),
             unpins: 0,
             evictor,
             budget: Budget {
                 total,
                 ..Budget::default()
-            },
-            slots: Slots {
-                records: Column::new(),
-                hasher: settings.hasher.clone(),
             },
             deadlines: IndexedHeap::new(),
             settings,
@@ -75,14 +72,14 @@ impl<V: ?Sized + Storable> Shard<V> {
     pub(crate) fn clear(&mut self, mut empty: Self) -> Self {
         empty.budget.total = self.budget.total;
         empty.budget.reserved = self.budget.reserved;
-        empty.counters = self.counters;
-        empty.counters.removals[RemovalCause::Cleared as usize] += self.slots.len() as u64;
+        (empty.lookups, empty.counters) = (self.lookups, self.counters);
+        empty.counters.removals[RemovalCause::Cleared as usize] += self.table.len() as u64;
         std::mem::swap(self, &mut empty);
         empty
     }
 
-    pub(crate) fn records(&self) -> &[Record<V>] {
-        &self.slots.records
+    pub(crate) fn records(&self) -> impl Iterator<Item = &Record<V>> {
+        self.table.records()
     }
 
     #[inline]
@@ -90,35 +87,21 @@ impl<V: ?Sized + Storable> Shard<V> {
         self.table.hint()
     }
 
-    /// Applies `change` to each part of the budget that the entry counts in.
+    /// Takes an entry out, and leaves its slot vacant.
     #[inline(always)]
-    pub(super) fn account(&mut self, slot: Slot, change: impl Fn(&mut Amount, Amount)) {
-        let record = self.slots.get(slot);
-        let (amount, usage) = (Amount::entry(Record::charge(record)), usage(record));
-        change(&mut self.budget.used, amount);
-        if usage.has(Usage::PINNED | Usage::LARGE) {
-            change(&mut self.budget.exempt, amount);
-            if usage.has(Usage::PINNED) {
-                change(&mut self.budget.pinned, amount);
-            }
-        }
-    }
-
-    /// Takes an entry out of all but the slots and the table, and returns its hash.
-    #[inline(always)]
-    pub(super) fn detach(&mut self, slot: Slot, cause: RemovalCause) -> u64 {
-        let (usage, hash) = (self.slots.usage(slot), self.slots.hash(slot));
-        self.table.hint().prefetch_to_write(hash);
-        self.account(slot, |part, amount| *part -= amount);
+    pub(super) fn vacate(&mut self, slot: Slot, cause: RemovalCause, removed: &mut Removed<V>) {
+        let record = self.table.record(slot);
+        let (usage, hash) = (usage(record), self.table.hash(record));
+        account(&mut self.budget, record, |part, amount| *part -= amount);
         if !usage.has(Usage::PINNED) {
             let evicted = (cause == RemovalCause::Evicted).then_some(hash);
-            self.evictor.remove(slot, evicted, &self.slots);
+            self.evictor.remove(slot, record, evicted);
         }
         if usage.has(Usage::TIMED) {
             self.deadlines.remove(slot);
         }
         self.counters.removals[cause as usize] += 1;
-        hash
+        removed.push((self.table.vacate(slot, hash), cause));
     }
 
     /// Takes an entry out. The entry in the last slot moves into its place.
@@ -128,29 +111,25 @@ impl<V: ?Sized + Storable> Shard<V> {
         cause: RemovalCause,
         removed: &mut Removed<V>,
     ) {
-        let hash = self.detach(slot, cause);
-        // Handed over first, so that a panic below cannot drop the value here.
-        removed.push((self.slots.records.swap_remove(slot as usize), cause));
-        let len = self.slots.len();
-        if let Some(moved) = self.slots.records.get(slot as usize) {
-            set_slot(moved, slot);
+        self.vacate(slot, cause, removed);
+        self.table.close(slot);
+        let len = self.table.len();
+        if (slot as usize) < len {
             self.evictor.relocate(len as Slot, slot);
             self.deadlines.relocate(len as Slot, slot);
         }
         self.evictor.set_len(len);
         self.deadlines.truncate(len);
-        self.table.remove(hash, &removed[removed.len() - 1].0);
-        self.table.fit(len, &self.slots.hasher);
     }
 
     #[inline]
     pub(crate) fn set_deadline(&mut self, slot: Slot, deadline: Option<Nanos>) {
         match deadline {
             Some(deadline) => self.deadlines.set(slot, deadline),
-            None if self.slots.usage(slot).has(Usage::TIMED) => self.deadlines.remove(slot),
+            None if usage(self.record(slot)).has(Usage::TIMED) => self.deadlines.remove(slot),
             None => return,
         }
-        self.slots.set_flag(slot, Usage::TIMED, deadline.is_some());
+        set_flag(self.record(slot), Usage::TIMED, deadline.is_some());
     }
 
     pub(crate) fn deadline(&self, slot: Slot) -> Option<Nanos> {
@@ -162,29 +141,47 @@ impl<V: ?Sized + Storable> Shard<V> {
     }
 
     pub(crate) fn set_pinned(&mut self, slot: Slot, pinned: bool) {
-        if self.slots.usage(slot).has(Usage::PINNED) == pinned {
+        let record = self.table.record(slot);
+        if usage(record).has(Usage::PINNED) == pinned {
             return;
         }
-        self.account(slot, |part, amount| *part -= amount);
-        self.slots.set_flag(slot, Usage::PINNED, pinned);
-        self.account(slot, |part, amount| *part += amount);
+        account(&mut self.budget, record, |part, amount| *part -= amount);
+        set_flag(record, Usage::PINNED, pinned);
+        account(&mut self.budget, record, |part, amount| *part += amount);
         if pinned {
-            self.evictor.remove(slot, None, &self.slots);
+            self.evictor.remove(slot, record, None);
         } else {
             self.unpins += 1;
-            self.enter_order(slot, self.slots.hash(slot));
+            self.enter_order(slot, self.table.hash(record));
         }
     }
 
     /// The policies' time, which moves on with each hit and write.
     #[inline]
     pub(super) fn tick(&self) -> u64 {
-        self.counters.hits + self.counters.inserts + self.unpins
+        self.lookups.hits + self.counters.inserts + self.unpins
     }
 
     #[inline]
     pub(super) fn enter_order(&mut self, slot: Slot, hash: u64) {
-        self.evictor.insert(slot, hash, self.tick(), &self.slots);
+        self.evictor.insert(slot, hash, self.tick(), &self.table);
         self.quick_hit = self.evictor.quick_hit();
+    }
+}
+
+/// Applies `change` to each part of the budget that the record counts in.
+#[inline(always)]
+pub(super) fn account<V: ?Sized + Storable>(
+    budget: &mut Budget,
+    record: &Record<V>,
+    change: impl Fn(&mut Amount, Amount),
+) {
+    let (amount, usage) = (Amount::entry(Record::charge(record)), usage(record));
+    change(&mut budget.used, amount);
+    if usage.has(Usage::PINNED | Usage::LARGE) {
+        change(&mut budget.exempt, amount);
+        if usage.has(Usage::PINNED) {
+            change(&mut budget.pinned, amount);
+        }
     }
 }

@@ -1,13 +1,11 @@
 //! Adding and removing entries, and making room for them.
 
-use super::slots::{set_slot, set_usage, slot_of, usage};
+use super::entry::{set_slot, set_usage, slot_of, usage};
+use super::state::account;
 use super::{Amount, Budget, RemovalCause, Removed, Shard};
 use crate::clock::Nanos;
-use crate::policy::{Entries, Order, Slot, Usage, Work};
+use crate::policy::{Order, Slot, Usage, Work};
 use crate::record::{Record, Storable, prefetch_all_to_write};
-
-/// Slot numbers are 32 bits wide, and the policies keep a few for themselves.
-const MAX_SLOTS: usize = u32::MAX as usize - 1024;
 
 /// A record on its way into a shard. It may take several attempts, with the lock released between.
 pub(crate) struct Pending<'a, V: ?Sized + Storable> {
@@ -63,10 +61,8 @@ impl<V: ?Sized + Storable> Shard<V> {
         removed.push((std::mem::replace(old, new.clone()), RemovalCause::Replaced));
         self.counters.inserts += 1;
         self.counters.removals[RemovalCause::Replaced as usize] += 1;
-        self.slots.records[slot as usize] = new.clone();
         if new_charge != old_charge || !self.quick_hit.is_possible() {
-            self.evictor
-                .replaced(slot, old_charge, self.tick(), &self.slots);
+            self.evictor.replaced(slot, new, old_charge, self.tick());
         }
         Some(())
     }
@@ -94,15 +90,17 @@ impl<V: ?Sized + Storable> Shard<V> {
             self.evictor.prefetch(pending.hash);
         }
         let last_victim = loop {
-            let credit =
-                present.map_or(Amount::ZERO, |slot| Amount::entry(self.slots.charge(slot)));
+            let credit = present.map_or(Amount::ZERO, |slot| {
+                Amount::entry(Record::charge(self.record(slot)))
+            });
             let missing = need.beyond(self.budget.free() + credit);
             if missing.is_zero() {
                 break None;
             }
             let expired = self.first_expired();
             if expired.is_none() && !(self.budget.can_evict() && may_evict(&self.budget, missing)) {
-                let pinned = present.is_some_and(|slot| self.slots.usage(slot).has(Usage::PINNED));
+                let pinned =
+                    present.is_some_and(|slot| usage(self.record(slot)).has(Usage::PINNED));
                 let replaces_pinned = if pinned { credit } else { Amount::ZERO };
                 return Attempt::Short {
                     missing,
@@ -112,12 +110,12 @@ impl<V: ?Sized + Storable> Shard<V> {
             let Some((victim, mut cause)) = self.next_to_leave(expired, &mut work) else {
                 return Attempt::Unfinished;
             };
-            if present.is_none() && missing.bytes <= self.slots.charge(victim) {
+            if present.is_none() && missing.bytes <= Record::charge(self.record(victim)) {
                 break Some((victim, cause));
             } else if present == Some(victim) {
-                pending.inherited = Some(self.slots.usage(victim).frequency());
+                pending.inherited = Some(usage(self.record(victim)).frequency());
                 (present, cause) = (None, RemovalCause::Replaced);
-            } else if present == Some(self.slots.len() as Slot - 1) {
+            } else if present == Some(self.table.len() as Slot - 1) {
                 // The last entry moves into the slot that is vacated.
                 present = Some(victim);
             }
@@ -152,50 +150,32 @@ impl<V: ?Sized + Storable> Shard<V> {
         removed: &mut Removed<V>,
     ) -> Slot {
         let Pending { record, hash, .. } = *pending;
-        let (slot, victim_hash) = if let Some((slot, cause)) = victim {
-            let victim_hash = self.detach(slot, cause);
-            let victim = std::mem::replace(&mut self.slots.records[slot as usize], record.clone());
-            removed.push((victim, cause));
-            (slot, Some(victim_hash))
-        } else {
-            let slot = self.slots.len();
-            assert!(slot < MAX_SLOTS, "a shard is out of slot numbers");
-            self.slots.records.push(record.clone());
-            self.evictor.set_len(slot + 1);
-            (slot as Slot, None)
-        };
         let usage = Usage::NEW.with_frequency(pending.inherited.unwrap_or(1));
         set_usage(record, usage.with(Usage::LARGE, pending.large));
-        set_slot(record, slot);
-        self.account(slot, |part, amount| *part += amount);
+        let slot = if let Some((slot, cause)) = victim {
+            self.vacate(slot, cause, removed);
+            self.table.refill(slot, hash, record.clone());
+            slot
+        } else {
+            self.evictor.set_len(self.table.len() + 1);
+            self.table.push(hash, record.clone())
+        };
+        account(&mut self.budget, record, |part, amount| *part += amount);
         self.enter_order(slot, hash);
-        // Last, so that the victim's group has had time to arrive.
-        if let Some((victim_hash, (victim, _))) = victim_hash.zip(removed.last()) {
-            self.table.remove(victim_hash, victim);
-        }
-        self.table.fit(self.slots.len(), &self.slots.hasher);
-        self.table.insert(hash, record.clone());
         slot
     }
 
-    #[inline]
     fn replace(&mut self, slot: Slot, pending: &Pending<'_, V>, removed: &mut Removed<V>) -> Slot {
-        let (usage, old_charge) = (self.slots.usage(slot), self.slots.charge(slot));
-        set_usage(pending.record, usage.with(Usage::LARGE, pending.large));
-        set_slot(pending.record, slot);
-        self.account(slot, |part, amount| *part -= amount);
-        self.table
-            .replace(pending.hash, self.slots.get(slot), pending.record.clone());
-        let old = std::mem::replace(
-            &mut self.slots.records[slot as usize],
-            pending.record.clone(),
-        );
+        let (old, new) = (self.table.record(slot), pending.record);
+        let (usage, old_charge) = (usage(old), Record::charge(old));
+        set_usage(new, usage.with(Usage::LARGE, pending.large));
+        account(&mut self.budget, old, |part, amount| *part -= amount);
+        account(&mut self.budget, new, |part, amount| *part += amount);
+        let old = self.table.replace(slot, new.clone());
         removed.push((old, RemovalCause::Replaced));
         self.counters.removals[RemovalCause::Replaced as usize] += 1;
-        self.account(slot, |part, amount| *part += amount);
         if !usage.has(Usage::PINNED) {
-            self.evictor
-                .replaced(slot, old_charge, self.tick(), &self.slots);
+            self.evictor.replaced(slot, new, old_charge, self.tick());
         }
         slot
     }
@@ -223,7 +203,7 @@ impl<V: ?Sized + Storable> Shard<V> {
                 && cause == RemovalCause::Evicted
                 && Record::key(pending.record) == Record::key(self.record(victim))
             {
-                pending.inherited = Some(self.slots.usage(victim).frequency());
+                pending.inherited = Some(usage(self.record(victim)).frequency());
                 cause = RemovalCause::Replaced;
             }
             self.remove_slot(victim, cause, removed);
@@ -251,7 +231,7 @@ impl<V: ?Sized + Storable> Shard<V> {
         Some(match expired {
             Some(slot) => (slot, RemovalCause::Expired),
             None => (
-                self.evictor.victim(work, &self.slots)?,
+                self.evictor.victim(work, &self.table)?,
                 RemovalCause::Evicted,
             ),
         })

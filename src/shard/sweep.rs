@@ -1,10 +1,10 @@
 //! Work on all entries, a bounded slice at a time.
 
-use super::slots::{set_usage, slot_of};
+use super::entry::{set_usage, slot_of, usage};
 use super::table::POSITIONS;
 use super::{RemovalCause, Removed, Shard};
 use crate::clock::Nanos;
-use crate::policy::{Entries, Order, Slot, Usage, Work};
+use crate::policy::{Order, Slot, Usage, Work};
 use crate::record::Storable;
 
 /// How far a walk over a shard has come. It meets each key that stays throughout exactly once.
@@ -21,10 +21,7 @@ impl<V: ?Sized + Storable> Shard<V> {
     fn next_slice(&self, cursor: &mut Cursor) -> Vec<Slot> {
         let positions = self.table.slice_from(cursor.0);
         cursor.0 = positions.end;
-        self.table
-            .between(&positions, &self.slots.hasher)
-            .map(slot_of)
-            .collect()
+        self.table.between(&positions).map(slot_of).collect()
     }
 
     /// The live entries of the next slice.
@@ -43,9 +40,9 @@ impl<V: ?Sized + Storable> Shard<V> {
         // From the top down, because a removal renumbers only the highest slot.
         slots.sort_unstable_by(|a, b| b.cmp(a));
         for slot in slots {
-            let usage = self.slots.usage(slot);
+            let usage = usage(self.record(slot));
             let frequency = usage.frequency() / 2;
-            set_usage(self.slots.get(slot), usage.with_frequency(frequency));
+            set_usage(self.table.record(slot), usage.with_frequency(frequency));
             if self.is_expired(slot) {
                 self.remove_slot(slot, RemovalCause::Expired, removed);
             } else if usage.has(Usage::PINNED) {
@@ -53,7 +50,7 @@ impl<V: ?Sized + Storable> Shard<V> {
             } else if frequency == 0 && self.settings.policy.drops_cold() {
                 self.remove_slot(slot, RemovalCause::Decayed, removed);
             } else {
-                self.evictor.decayed(slot, &self.slots);
+                self.evictor.decayed(slot, self.table.record(slot));
             }
         }
     }

@@ -85,7 +85,8 @@ impl<V: ?Sized + Storable> Cache<V> {
             ..Stats::default()
         };
         for stripe in &engine.stripes {
-            stats.add(&stripe.lock.lock().shard.counters);
+            let shard = &stripe.lock.lock().shard;
+            stats.add(shard.lookups, &shard.counters);
         }
         Ok(stats)
     }

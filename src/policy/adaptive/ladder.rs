@@ -20,6 +20,8 @@ pub(super) type Queues = Lists<{ WINDOW + 1 }>;
 pub(super) struct Ladder {
     /// A bit for each rung that may have entries.
     occupied: u64,
+    /// An entry often survives many contests, and need not be prefetched behind each time.
+    last_seen: Slot,
 }
 
 /// The place in the ring of the lowest rung, which is the one after the highest.
@@ -72,7 +74,9 @@ impl Ladder {
                 self.occupied &= !(1 << rung);
                 continue;
             };
-            queues.prefetch_behind(slot, entries);
+            if std::mem::replace(&mut self.last_seen, slot) != slot {
+                queues.prefetch_behind(slot, entries);
+            }
             let level = settle(slot);
             if height(level, now) <= filed_at {
                 return Some((level, slot));

@@ -14,7 +14,7 @@ mod mark;
 mod score;
 
 use super::lists::Lists;
-use super::{Entries, Order, QuickHit, Slot, Work};
+use super::{Entries, Entry, Order, QuickHit, Slot, Work};
 use balance::Balance;
 use history::{History, Side};
 use ladder::{Ladder, Queues, REPAIRS, WINDOW};
@@ -74,8 +74,9 @@ fn weight(all: Tally, by_size: bool, charge: u64) -> Level {
     ((exact + OCTAVE / 8) & -(OCTAVE / 4)).clamp(LIGHTEST, HEAVIEST)
 }
 
-fn mark(slot: Slot, entries: &impl Entries) -> Mark {
-    Mark(entries.usage(slot).mark())
+#[inline]
+fn mark(entry: &impl Entry) -> Mark {
+    Mark(entry.usage().mark())
 }
 
 impl Adaptive {
@@ -141,10 +142,10 @@ impl Adaptive {
     }
 
     #[inline]
-    fn promote(&mut self, slot: Slot, entries: &impl Entries) {
-        let charge = entries.charge(slot);
-        let level = self.level(mark(slot, entries), charge);
-        entries.set_mark(slot, Mark::new(false, level, self.now).0);
+    fn promote(&mut self, slot: Slot, entry: &impl Entry) {
+        let charge = entry.charge();
+        let level = self.level(mark(entry), charge);
+        entry.set_mark(Mark::new(false, level, self.now).0);
         self.window.subtract(self.size(charge));
         self.main.file(&mut self.queues, slot, level, self.now);
     }
@@ -156,19 +157,20 @@ impl Adaptive {
         let target = self.balance.share() * self.all.size as f32 - incoming;
         for _ in 0..REPAIRS {
             let slot = self.queues.front(WINDOW)?;
-            let charge = entries.charge(slot);
+            let entry = entries.at(slot);
+            let charge = entry.charge();
             if ((self.window.size - self.size(charge)) as f32) < target {
                 return None;
             }
             self.queues.prefetch_behind(slot, entries);
-            let mark = mark(slot, entries);
+            let mark = mark(entry);
             if !mark.was_hit() {
                 return Some(slot);
             }
             // Another round. Reads that come close together say less than ones that are far
             // apart, so all those of a round count as half a use.
             let level = sum(mark.level(self.now), self.weight(charge) - OCTAVE);
-            entries.set_mark(slot, Mark::new(true, level, self.now).0);
+            entry.set_mark(Mark::new(true, level, self.now).0);
             self.queues.move_to_back(WINDOW, slot);
             self.balance.window_was_hit();
         }
@@ -189,7 +191,8 @@ impl Order for Adaptive {
 
     #[inline]
     fn insert(&mut self, slot: Slot, hash: u64, tick: u64, entries: &impl Entries) {
-        let size = self.size(entries.charge(slot));
+        let entry = entries.at(slot);
+        let size = self.size(entry.charge());
         let requests = (tick - std::mem::replace(&mut self.last_tick, tick)) as f32;
         self.all.add(size);
         self.window.add(size);
@@ -199,7 +202,7 @@ impl Order for Adaptive {
         self.balance
             .arrival(back, requests, self.all.len, self.window.len);
         let level = back.map_or(LOWEST, |back| back.level);
-        entries.set_mark(slot, Mark::new(true, level, self.now).0);
+        entry.set_mark(Mark::new(true, level, self.now).0);
         self.queues.move_to_back(WINDOW, slot);
 
         // While there is room no entry has to compete. Two for one, so that the window can shrink.
@@ -211,7 +214,7 @@ impl Order for Adaptive {
             let Some(slot) = self.candidate(0.0, entries) else {
                 break;
             };
-            self.promote(slot, entries);
+            self.promote(slot, entries.at(slot));
         }
     }
 
@@ -221,35 +224,32 @@ impl Order for Adaptive {
     }
 
     #[inline]
-    fn hit(&mut self, _slot: Slot, mark: u32, charge: u64, _tick: u64) -> u32 {
-        let mut mark = Mark(mark);
+    fn hit(&mut self, _slot: Slot, entry: &impl Entry, _tick: u64) {
+        let mut mark = mark(entry);
         if mark.is_full() {
             // In the window it matters only that there was a hit.
             let level = if mark.in_window() {
                 mark.level(self.now)
             } else {
-                self.level(mark, charge)
+                self.level(mark, entry.charge())
             };
             mark = Mark::new(mark.in_window(), level, self.now);
         }
-        mark.hit(self.now).0
+        entry.set_mark(mark.hit(self.now).0);
     }
 
     #[inline]
-    fn replaced(&mut self, slot: Slot, old_charge: u64, _tick: u64, entries: &impl Entries) {
-        let (old, new) = (self.size(old_charge), self.size(entries.charge(slot)));
-        if old == new {
-            return;
-        }
+    fn replaced(&mut self, _slot: Slot, entry: &impl Entry, old_charge: u64, _tick: u64) {
+        let (old, new) = (self.size(old_charge), self.size(entry.charge()));
         self.all.size = self.all.size - old + new;
-        if mark(slot, entries).in_window() {
+        if mark(entry).in_window() {
             self.window.size = self.window.size - old + new;
         }
     }
 
     #[inline]
-    fn remove(&mut self, slot: Slot, evicted: Option<u64>, entries: &impl Entries) {
-        let (mark, charge) = (mark(slot, entries), entries.charge(slot));
+    fn remove(&mut self, slot: Slot, entry: &impl Entry, evicted: Option<u64>) {
+        let (mark, charge) = (mark(entry), entry.charge());
         let size = self.size(charge);
         self.history.fit(self.all.len as usize, evicted.is_some());
         if let Some(hash) = evicted {
@@ -279,12 +279,13 @@ impl Order for Adaptive {
         let candidate = self.candidate(self.all.mean_size(), entries);
         let (all, by_size, now) = (self.all, self.by_size, self.now);
         let settle = |slot| {
-            let mark = mark(slot, entries);
+            let entry = entries.at(slot);
+            let mark = mark(entry);
             if !mark.was_hit() {
                 return mark.level(now);
             }
-            let level = mark.level_with_hits(weight(all, by_size, entries.charge(slot)), now);
-            entries.set_mark(slot, Mark::new(false, level, now).0);
+            let level = mark.level_with_hits(weight(all, by_size, entry.charge()), now);
+            entry.set_mark(Mark::new(false, level, now).0);
             level
         };
         let Some((bar, weakest)) = self.main.weakest(&mut self.queues, now, entries, settle) else {
@@ -294,14 +295,14 @@ impl Order for Adaptive {
         let Some(candidate) = candidate else {
             return Some(weakest);
         };
-        let mark = mark(candidate, entries);
-        let arrival = self.arrival(entries.charge(candidate));
+        let entry = entries.at(candidate);
+        let arrival = self.arrival(entry.charge());
         let trusted = (arrival + self.balance.trust(self.window.len)).max(LOWEST);
         // A step of margin, so that rounding decides no contest.
-        if sum(mark.level(self.now), trusted) <= bar + 1 {
+        if sum(mark(entry).level(self.now), trusted) <= bar + 1 {
             return Some(candidate);
         }
-        self.promote(candidate, entries);
+        self.promote(candidate, entry);
         Some(weakest)
     }
 
@@ -310,11 +311,11 @@ impl Order for Adaptive {
         let (mut all, mut window, mut slots) = (Tally::default(), Tally::default(), Vec::new());
         for queue in 0..=WINDOW {
             for slot in self.queues.check(queue) {
-                assert_eq!(mark(slot, entries).in_window(), queue == WINDOW);
+                assert_eq!(mark(entries.at(slot)).in_window(), queue == WINDOW);
                 assert!(queue == WINDOW || self.main.may_hold(queue));
-                all.add(self.size(entries.charge(slot)));
+                all.add(self.size(entries.at(slot).charge()));
                 if queue == WINDOW {
-                    window.add(self.size(entries.charge(slot)));
+                    window.add(self.size(entries.at(slot).charge()));
                 }
                 slots.push(slot);
             }

@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use crate::record::{Record, Storable, positions_of};
+use crate::record::{Record, Storable, positions_of, prefetch};
 
 const WIDTH: usize = 7;
 const EMPTY: u8 = 0;
+const OCCUPIED: &str = "an address in use has a record";
 /// Hashes are placed by their high half, so these are all the positions there are.
 pub(crate) const POSITIONS: u64 = 1 << 32;
 pub(super) const GROUP_BYTES: usize = 64;
+/// As many as an [`Address`] can name.
+const MAX_GROUPS: usize = 1 << 28;
 
 #[repr(C, align(64))]
 struct Group<V: ?Sized + Storable> {
@@ -60,11 +63,25 @@ pub(super) fn home(position: u64, len: usize) -> usize {
 
 pub(super) struct Groups<V: ?Sized + Storable>(Box<[Group<V>]>);
 
-/// A group and a place in it.
-type Address = (usize, usize);
+/// A group's index and a place in it, in 31 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Address(pub(super) u32);
+
+impl Address {
+    #[inline(always)]
+    fn new(index: usize, place: usize) -> Self {
+        Self((index << 3 | place) as u32)
+    }
+
+    #[inline(always)]
+    fn split(self) -> (usize, usize) {
+        (self.0 as usize >> 3, self.0 as usize & 7)
+    }
+}
 
 impl<V: ?Sized + Storable> Groups<V> {
     pub(super) fn new(len: usize) -> Self {
+        assert!(len <= MAX_GROUPS, "a shard's table is out of addresses");
         let empty = || Group {
             bytes: [EMPTY; WIDTH + 1],
             records: [const { None }; WIDTH],
@@ -77,7 +94,7 @@ impl<V: ?Sized + Storable> Groups<V> {
         self.0.len()
     }
 
-    pub(super) fn address(&self) -> usize {
+    pub(super) fn start(&self) -> usize {
         self.0.as_ptr().addr()
     }
 
@@ -111,7 +128,7 @@ impl<V: ?Sized + Storable> Groups<V> {
         &self,
         hash: u64,
         wanted: impl Fn(&Record<V>) -> bool,
-    ) -> Option<(Address, &Record<V>)> {
+    ) -> Option<&Record<V>> {
         let home = home(position(hash), self.len());
         let mut index = home;
         loop {
@@ -120,7 +137,7 @@ impl<V: ?Sized + Storable> Groups<V> {
                 if let Some(Some(record)) = group.records.get(place)
                     && wanted(record)
                 {
-                    return Some(((index, place), record));
+                    return Some(record);
                 }
             }
             index = self.after(index);
@@ -132,14 +149,14 @@ impl<V: ?Sized + Storable> Groups<V> {
 
     /// Adds a record whose key is absent, to a table that is not full.
     #[inline]
-    pub(super) fn insert(&mut self, hash: u64, record: Record<V>) {
+    pub(super) fn insert(&mut self, hash: u64, record: Record<V>) -> Address {
         let mut index = home(position(hash), self.len());
         for _ in 0..self.len() {
             let group = &mut self.0[index];
             if let Some(place) = group.matches(EMPTY).next() {
                 group.bytes[place] = tag(hash);
                 group.records[place] = Some(record);
-                return;
+                return Address::new(index, place);
             }
             group.bytes[WIDTH] = group.bytes[WIDTH].saturating_add(1);
             index = self.after(index);
@@ -147,22 +164,34 @@ impl<V: ?Sized + Storable> Groups<V> {
         unreachable!("the table grows before it is full");
     }
 
-    #[inline]
-    pub(super) fn place_mut(&mut self, hash: u64, record: &Record<V>) -> Option<&mut Record<V>> {
-        let ((index, place), _) = self.find(hash, |other| Record::ptr_eq(other, record))?;
-        self.0[index].records[place].as_mut()
+    #[inline(always)]
+    pub(super) fn at(&self, address: Address) -> &Record<V> {
+        let (index, place) = address.split();
+        self.0[index].records[place].as_ref().expect(OCCUPIED)
     }
 
     #[inline]
-    pub(super) fn remove(&mut self, hash: u64, record: &Record<V>) -> Option<Record<V>> {
-        let ((found, place), _) = self.find(hash, |other| Record::ptr_eq(other, record))?;
+    pub(super) fn at_mut(&mut self, address: Address) -> &mut Record<V> {
+        let (index, place) = address.split();
+        self.0[index].records[place].as_mut().expect(OCCUPIED)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, address: Address) {
+        prefetch(self.0.as_ptr().wrapping_add(address.split().0).addr());
+    }
+
+    /// Takes out the record at an address, whose key has this hash.
+    #[inline]
+    pub(super) fn remove(&mut self, address: Address, hash: u64) -> Record<V> {
+        let (found, place) = address.split();
         let mut index = home(position(hash), self.len());
         while index != found {
             let overflow = &mut self.0[index].bytes[WIDTH];
             *overflow -= u8::from(*overflow != u8::MAX);
             index = self.after(index);
         }
-        self.0[found].take(place)
+        self.0[found].take(place).expect(OCCUPIED)
     }
 
     /// Empties a group. Its overflow count stays, so records that passed it are still found.

@@ -1,4 +1,4 @@
-//! The map from key to record.
+//! A shard's records, by key and by slot.
 //!
 //! It is written here because a general map lacks three things that the cache needs: tags and
 //! pointers in one cache line (a hit then misses twice, not three times), resizing in small steps,
@@ -9,9 +9,11 @@ mod groups;
 use std::ops::Range;
 
 use super::KeyHasher;
+use super::entry::{set_slot, slot_of};
+use crate::policy::{Column, Entries, Entry, Part, Slot};
 use crate::record::{Record, Storable, prefetch, prefetch_to_write};
 pub(super) use groups::POSITIONS;
-use groups::{GROUP_BYTES, Groups, home, position};
+use groups::{Address, GROUP_BYTES, Groups, home, position};
 
 // Loads, in records for every ten groups of seven places. Above the highest, probes grow long.
 const GROW_ABOVE: usize = 50;
@@ -22,13 +24,38 @@ const MOVE_STEP: usize = 4;
 /// The groups that one slice of a walk covers.
 const WALK_STEP: u64 = 64;
 
-/// The table's memory for each record, at its average load.
+/// The groups' memory for each record, at their average load.
 pub(super) const BYTES_PER_RECORD: usize = GROUP_BYTES * 20 / (GROW_ABOVE + RESIZE_TO);
+pub(super) const BYTES_PER_SLOT: usize = size_of::<Place>();
 
+/// The slots in use are `0..len`. The first field is all that a quick hit reads.
 #[repr(C)]
 pub(super) struct Table<V: ?Sized + Storable> {
     current: Groups<V>,
     resize: Option<Box<Resize<V>>>,
+    /// Places and not handles, so that a key's new value changes nothing here.
+    places: Column<Place>,
+    /// The top bit of a place in `current`. It flips with each resize.
+    generation: u32,
+    hasher: KeyHasher,
+}
+
+/// An [`Address`], and in the top bit the generation of the groups that it is in.
+#[derive(Clone, Copy)]
+struct Place(u32);
+
+const GENERATION: u32 = 1 << 31;
+
+impl Place {
+    #[inline(always)]
+    fn new(address: Address, generation: u32) -> Self {
+        Self(address.0 | generation)
+    }
+
+    #[inline(always)]
+    fn address(self) -> Address {
+        Address(self.0 & !GENERATION)
+    }
 }
 
 struct Resize<V: ?Sized + Storable> {
@@ -61,17 +88,59 @@ impl TableHint {
 }
 
 impl<V: ?Sized + Storable> Table<V> {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(hasher: KeyHasher) -> Self {
         Self {
             current: Groups::new(0),
             resize: None,
+            places: Column::new(),
+            generation: 0,
+            hasher,
+        }
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    #[inline]
+    pub(super) fn hash(&self, record: &Record<V>) -> u64 {
+        self.hasher.hash(Record::key(record))
+    }
+
+    #[inline(always)]
+    pub(super) fn record(&self, slot: Slot) -> &Record<V> {
+        let place = self.places[slot as usize];
+        self.groups(place).at(place.address())
+    }
+
+    /// Every record, even of a table that a panic has left half changed.
+    pub(super) fn records(&self) -> impl Iterator<Item = &Record<V>> {
+        let old = self.resize.iter().map(|resize| &resize.old);
+        (old.chain([&self.current]))
+            .flat_map(|groups| (0..groups.len()).flat_map(|index| groups.records(index)))
+    }
+
+    #[inline(always)]
+    fn groups(&self, place: Place) -> &Groups<V> {
+        match &self.resize {
+            Some(resize) if place.0 & GENERATION != self.generation => &resize.old,
+            _ => &self.current,
+        }
+    }
+
+    #[inline(always)]
+    fn groups_mut(&mut self, place: Place) -> &mut Groups<V> {
+        match &mut self.resize {
+            Some(resize) if place.0 & GENERATION != self.generation => &mut resize.old,
+            _ => &mut self.current,
         }
     }
 
     #[inline]
     pub(super) fn hint(&self) -> TableHint {
         TableHint {
-            address: self.current.address(),
+            address: self.current.start(),
             groups: self.current.len(),
         }
     }
@@ -95,63 +164,91 @@ impl<V: ?Sized + Storable> Table<V> {
     #[inline]
     pub(super) fn get(&self, hash: u64, key: &[u8]) -> Option<&Record<V>> {
         let wanted = |record: &Record<V>| has_key(record, key);
-        let found = (self.current.find(hash, wanted))
-            .or_else(|| self.resize.as_ref()?.old.find(hash, wanted));
-        Some(found?.1)
+        (self.current.find(hash, wanted)).or_else(|| self.resize.as_ref()?.old.find(hash, wanted))
     }
 
     /// Starts loading the record that a hash most likely names.
     #[inline]
     pub(super) fn prefetch_record(&self, hash: u64) {
-        if let Some((_, record)) = self.current.find(hash, |_| true) {
+        if let Some(record) = self.current.first_match(hash) {
             Record::prefetch(record);
         }
     }
 
-    /// Adds a record whose key is absent, to a table that has been made to [`fit`](Self::fit) it.
+    /// Adds a record whose key is absent, in a new slot.
     #[inline]
-    pub(super) fn insert(&mut self, hash: u64, record: Record<V>) {
-        self.current.insert(hash, record);
+    pub(super) fn push(&mut self, hash: u64, record: Record<V>) -> Slot {
+        let slot = self.len() as Slot;
+        self.fit(self.len() + 1);
+        let place = self.insert(slot, hash, record);
+        self.places.push(place);
+        slot
     }
 
-    #[inline]
-    pub(super) fn replace(&mut self, hash: u64, old: &Record<V>, new: Record<V>) {
-        let place = (self.current.place_mut(hash, old))
-            .or_else(|| self.resize.as_mut()?.old.place_mut(hash, old));
-        *place.expect("the record is in the table") = new;
+    /// Puts a record of the same key in a slot, and returns the old one.
+    pub(super) fn replace(&mut self, slot: Slot, record: Record<V>) -> Record<V> {
+        let place = self.places[slot as usize];
+        set_slot(&record, slot);
+        std::mem::replace(self.groups_mut(place).at_mut(place.address()), record)
     }
 
-    /// Takes out a record that is present.
+    /// Takes out a slot's record, whose key has this hash. [`Self::refill`] or [`Self::close`]
+    /// must follow.
     #[inline]
-    pub(super) fn remove(&mut self, hash: u64, record: &Record<V>) {
-        (self.current.remove(hash, record))
-            .or_else(|| self.resize.as_mut()?.old.remove(hash, record))
-            .expect("the record is in the table");
+    pub(super) fn vacate(&mut self, slot: Slot, hash: u64) -> Record<V> {
+        let place = self.places[slot as usize];
+        self.groups_mut(place).remove(place.address(), hash)
+    }
+
+    /// Adds a record whose key is absent, in a vacated slot.
+    #[inline]
+    pub(super) fn refill(&mut self, slot: Slot, hash: u64, record: Record<V>) {
+        if self.is_resizing() {
+            self.continue_resize();
+        }
+        self.places[slot as usize] = self.insert(slot, hash, record);
+    }
+
+    /// Moves the last slot's record to a vacated slot, unless that is the last.
+    #[inline]
+    pub(super) fn close(&mut self, slot: Slot) {
+        self.places.swap_remove(slot as usize);
+        if (slot as usize) < self.len() {
+            set_slot(self.record(slot), slot);
+        }
+        self.fit(self.len());
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, slot: Slot, hash: u64, record: Record<V>) -> Place {
+        set_slot(&record, slot);
+        Place::new(self.current.insert(hash, record), self.generation)
     }
 
     /// Takes a step toward the size that suits `len` records.
     #[inline]
-    pub(super) fn fit(&mut self, len: usize, hasher: &KeyHasher) {
+    fn fit(&mut self, len: usize) {
         let groups = self.current.len();
         let crowded = len * 10 > groups * GROW_ABOVE;
         let sparse = groups > 2 && len * 10 < groups * SHRINK_BELOW;
         if self.is_resizing() {
-            self.continue_resize(hasher);
+            self.continue_resize();
         } else if crowded || sparse {
-            self.start_resize(len, hasher);
+            self.start_resize(len);
         }
     }
 
     #[cold]
-    fn start_resize(&mut self, len: usize, hasher: &KeyHasher) {
+    fn start_resize(&mut self, len: usize) {
         let new = Groups::new((len * 10).div_ceil(RESIZE_TO).max(1));
         let old = std::mem::replace(&mut self.current, new);
         self.resize = Some(Box::new(Resize { old, moved: 0 }));
-        self.continue_resize(hasher);
+        self.generation ^= GENERATION;
+        self.continue_resize();
     }
 
     #[inline(never)]
-    pub(super) fn continue_resize(&mut self, hasher: &KeyHasher) {
+    pub(super) fn continue_resize(&mut self) {
         let Some(resize) = &mut self.resize else {
             return;
         };
@@ -162,8 +259,9 @@ impl<V: ?Sized + Storable> Table<V> {
                 .records(index + MOVE_STEP)
                 .for_each(Record::prefetch);
             for record in resize.old.drain(index) {
-                self.current
-                    .insert(hasher.hash(Record::key(&record)), record);
+                let (slot, hash) = (slot_of(&record), self.hasher.hash(Record::key(&record)));
+                let address = self.current.insert(hash, record);
+                self.places[slot as usize] = Place::new(address, self.generation);
             }
         }
         resize.moved = end;
@@ -183,7 +281,6 @@ impl<V: ?Sized + Storable> Table<V> {
     pub(super) fn between<'a>(
         &'a self,
         positions: &'a Range<u64>,
-        hasher: &'a KeyHasher,
     ) -> impl Iterator<Item = &'a Record<V>> {
         let near = move || {
             let old = self
@@ -193,7 +290,26 @@ impl<V: ?Sized + Storable> Table<V> {
             self.current.near(positions).chain(old)
         };
         near().for_each(Record::prefetch);
-        near().filter(|record| positions.contains(&position(hasher.hash(Record::key(record)))))
+        near().filter(|record| positions.contains(&position(self.hash(record))))
+    }
+}
+
+impl<V: ?Sized + Storable> Entries for Table<V> {
+    #[inline(always)]
+    fn at(&self, slot: Slot) -> &impl Entry {
+        self.record(slot)
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, slot: Slot, part: Part) {
+        match part {
+            Part::First => self.places.prefetch(slot as usize),
+            Part::Second => {
+                let place = self.places[slot as usize];
+                self.groups(place).prefetch(place.address());
+            }
+            Part::Entry => Record::prefetch(self.record(slot)),
+        }
     }
 }
 
