@@ -86,10 +86,40 @@ impl<V: ?Sized + Storable> Engine<V> {
     #[inline(always)]
     pub(super) fn get(&self, hash: u64, index: usize, key: &[u8]) -> Option<Record<V>> {
         let mut locked = self.stripes[index].lock.lock();
-        match locked.shard.get_quickly(hash, key) {
-            Some(record) => Some(record),
-            None => self.get_locked(locked, hash, key, None),
+        let Some(record) = locked.shard.find_quickly(hash, key) else {
+            return self.get_locked(locked, hash, key, None);
+        };
+        if locked.shard.hit_quickly(&record).is_none() {
+            return self.hit_locked(locked, record);
         }
+        Some(record)
+    }
+
+    #[inline(never)]
+    fn hit_locked(&self, mut locked: Guard<'_, Locked<V>>, record: Record<V>) -> Option<Record<V>> {
+        match catch_unwind(AssertUnwindSafe(|| locked.shard.hit(&record))) {
+            Ok(Some(())) => Some(record),
+            outcome => self.hit_failed(locked, record, outcome.is_err()),
+        }
+    }
+
+    /// The entry had expired, or its shard `panicked`.
+    #[cold]
+    fn hit_failed(
+        &self,
+        mut locked: Guard<'_, Locked<V>>,
+        record: Record<V>,
+        panicked: bool,
+    ) -> Option<Record<V>> {
+        let (key, mut removed) = (Record::key(&record), Removed::new());
+        let (hash, index) = self.route(key);
+        if panicked {
+            locked.reset(&mut removed);
+            self.publish(index, &locked.shard);
+        }
+        let found = self.get_locked(locked, hash, key, None);
+        self.report(&mut removed);
+        found
     }
 
     #[inline(never)]

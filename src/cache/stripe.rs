@@ -44,7 +44,7 @@ impl<V: ?Sized + Storable> Locked<V> {
     }
 
     #[cold]
-    fn reset(&mut self, removed: &mut Removed<V>) {
+    pub(super) fn reset(&mut self, removed: &mut Removed<V>) {
         let empty = Shard::new(self.shard.settings.clone(), Amount::ZERO);
         let broken = self.shard.clear(empty);
         removed.extend(

@@ -54,7 +54,7 @@ mod real {
         #[inline(always)]
         pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
             // `try_lock` reads the lock before it writes it.
-            prefetch_to_write(std::ptr::from_ref(self).addr());
+            prefetch_to_write(std::ptr::from_ref(&self.mutex).addr());
             self.mutex
                 .try_lock()
                 .unwrap_or_else(|| self.lock_contended())

@@ -60,8 +60,11 @@ impl Usage {
     /// The word after a hit, unless the hit takes more than this one addition.
     #[inline(always)]
     pub(crate) fn hit_quickly(self, hit: QuickHit) -> Option<Self> {
-        let after = Self((self.0 & !u64::from(STAMP)).checked_add(hit.0)?);
-        (!after.has(ATTEND | Self::PINNED | Self::TIMED)).then_some(after)
+        // With the frequency's top bit, so that the sum needs no test for overflow.
+        const REFUSED: u64 = ATTEND | Usage::PINNED | Usage::TIMED | 1 << 63;
+        let before = self.0 & !u64::from(STAMP);
+        let after = before.wrapping_add(hit.0);
+        ((before | after) & REFUSED == 0).then_some(Self(after))
     }
 
     #[inline]

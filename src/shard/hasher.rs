@@ -35,16 +35,35 @@ impl KeyHasher {
         if self.collide {
             return u64::MAX;
         }
-        let mut hasher = self.keyed.clone();
-        // Ids of the usual lengths go in as overlapping words, which inlines where `write` does
-        // not. The length is left out: at most 17 keys have the same words.
-        match (key.first_chunk(), key.last_chunk(), key.len()) {
-            (Some(&first), Some(&last), ..=32) => {
-                hasher.write_u128(u128::from_le_bytes(first));
-                hasher.write_u128(u128::from_le_bytes(last));
+        // Ids of the usual lengths go in as overlapping blocks, which inlines where `write` does
+        // not. The length is left out: at most 32 keys have the same blocks.
+        let word = |at: usize| u64::from_le_bytes(key[at..][..8].try_into().expect("8 bytes"));
+        // By the word, or the compiler keeps the blocks in registers until the key is compared.
+        let words = |low, high| u128::from(word(low)) | u128::from(word(high)) << 64;
+        let block = |at| words(at, at + 8);
+        match key.len() {
+            len @ 16..=32 => self.hash_blocks([block(0), block(len - 16)]),
+            len @ 33..=64 => {
+                self.hash_blocks([block(0), block(16), block(len - 32), block(len - 16)])
             }
-            _ => hasher.write(key),
+            len @ 8..=15 => self.hash_blocks([words(0, len - 8)]),
+            _ => self.hash_any(key),
         }
+    }
+
+    #[inline(always)]
+    fn hash_blocks<const N: usize>(&self, blocks: [u128; N]) -> u64 {
+        let mut hasher = self.keyed.clone();
+        for block in blocks {
+            hasher.write_u128(block);
+        }
+        hasher.finish()
+    }
+
+    #[inline(never)]
+    fn hash_any(&self, key: &[u8]) -> u64 {
+        let mut hasher = self.keyed.clone();
+        hasher.write(key);
         hasher.finish()
     }
 
@@ -52,5 +71,21 @@ impl KeyHasher {
     #[inline(always)]
     pub(crate) fn shard(hash: u64, shards: usize) -> usize {
         ((u64::from(hash as u32) * shards as u64) >> 32) as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_of_a_key_of_any_length_counts() {
+        let hasher = KeyHasher::new(Some(1));
+        for len in 1..100 {
+            let with_one_at =
+                |at| hasher.hash(&Vec::from_iter((0..len).map(|i| u8::from(i == at))));
+            let hashes: std::collections::HashSet<_> = (0..=len).map(with_one_at).collect();
+            assert_eq!(hashes.len(), len + 1);
+        }
     }
 }

@@ -6,14 +6,37 @@ use crate::policy::{Order, Slot, Usage};
 use crate::record::{Record, Storable};
 
 impl<V: ?Sized + Storable> Shard<V> {
-    /// The commonest kind of hit, in as few instructions as can be, none of which can panic.
-    /// `None` is not a miss: nothing was counted, and [`Self::get`] has the answer.
+    /// The key's record, if a single look finds it. It may have expired, and nothing is counted.
+    ///
+    /// This and [`Self::hit_quickly`] make most hits, in few instructions, none of which can panic.
     #[inline(always)]
-    pub(crate) fn get_quickly(&mut self, hash: u64, key: &[u8]) -> Option<Record<V>> {
-        let record = self.table.get_at_once(hash, key)?;
+    pub(crate) fn find_quickly(&self, hash: u64, key: &[u8]) -> Option<Record<V>> {
+        self.table.get_at_once(hash, key).cloned()
+    }
+
+    /// Counts a hit on a record of this shard, unless that takes [`Self::hit`].
+    #[inline(always)]
+    pub(crate) fn hit_quickly(&mut self, record: &Record<V>) -> Option<()> {
         set_usage(record, usage(record).hit_quickly(self.quick_hit)?);
         self.lookups.hits = self.lookups.hits.wrapping_add(1);
-        Some(record.clone())
+        Some(())
+    }
+
+    /// Counts a hit on a record of this shard, unless it has expired.
+    #[inline(always)]
+    pub(crate) fn hit(&mut self, record: &Record<V>) -> Option<()> {
+        let (usage, slot) = (usage(record), slot_of(record));
+        if usage.has(Usage::TIMED) && self.is_overdue(slot) {
+            return None;
+        }
+        self.lookups.hits += 1;
+        set_usage(record, usage.counted());
+        if usage.has(Usage::PINNED) {
+            self.evictor.hit_pinned(slot, record, self.tick());
+        } else {
+            self.evictor.hit(slot, record, self.tick());
+        }
+        Some(())
     }
 
     /// Counts a hit or a miss. An entry that has expired, or lacks the `version` asked for, leaves.
@@ -29,21 +52,16 @@ impl<V: ?Sized + Storable> Shard<V> {
         if self.table.is_resizing() {
             self.table.continue_resize();
         }
-        if let Some(record) = self.table.get(hash, key) {
-            let (usage, slot) = (usage(record), slot_of(record));
-            let cause = if usage.has(Usage::TIMED) && self.is_overdue(slot) {
+        if let Some(record) = self.table.get(hash, key).cloned() {
+            let is_wanted = version.is_none() || Record::version(&record) == version;
+            if is_wanted && self.hit(&record).is_some() {
+                return Some(record);
+            }
+            let slot = slot_of(&record);
+            let cause = if self.is_expired(slot) {
                 RemovalCause::Expired
-            } else if version.is_some() && Record::version(record) != version {
-                RemovalCause::Removed
             } else {
-                self.lookups.hits += 1;
-                set_usage(record, usage.counted());
-                if usage.has(Usage::PINNED) {
-                    self.evictor.hit_pinned(slot, record, self.tick());
-                } else {
-                    self.evictor.hit(slot, record, self.tick());
-                }
-                return Some(record.clone());
+                RemovalCause::Removed
             };
             self.remove_slot(slot, cause, removed);
         }
@@ -83,7 +101,6 @@ impl<V: ?Sized + Storable> Shard<V> {
     }
 
     /// Whether an entry that has a deadline is past it.
-    #[inline]
     fn is_overdue(&self, slot: Slot) -> bool {
         let now = self.settings.clock.now();
         let passed = |deadline| deadline <= now;

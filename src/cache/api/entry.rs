@@ -13,7 +13,7 @@ use crate::shard::Settings;
 
 impl<V: ?Sized + Storable> Cache<V> {
     /// The key's record. This counts as an access, and as a hit or a miss.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<Record<V>> {
         let (engine, key) = (self.engine()?, key.as_ref());
         let (hash, index) = engine.route(key);
