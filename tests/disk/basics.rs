@@ -187,7 +187,11 @@ fn loads_once_and_keeps_no_failure() {
 fn a_change_during_a_load_outdates_it() {
     let dir = scratch();
     let cache = open(&dir);
-    let changes: [(&dyn Fn(), &str); 5] = [
+    let changes: [(&dyn Fn(), &str); 6] = [
+        (
+            &|| assert_eq!(cache.remove_if(|_, _| false).unwrap(), 0),
+            "-",
+        ),
         (&|| assert!(!cache.remove("k").unwrap()), "-"),
         (&|| assert!(cache.take("k").unwrap().is_none()), "-"),
         (&|| assert_eq!(cache.remove_prefix("k").unwrap(), 0), "-"),

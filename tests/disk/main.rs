@@ -12,6 +12,8 @@ mod forking;
 mod format;
 mod full;
 mod killed;
+mod loads_async;
+mod many;
 mod mock;
 mod restart;
 mod support;

@@ -5,6 +5,8 @@
 
 mod back;
 mod backlog;
+mod load;
+mod many;
 mod read;
 mod settler;
 mod write;

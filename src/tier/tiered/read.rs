@@ -1,15 +1,12 @@
-//! Reads, promotions and loads.
+//! Reads and promotions.
 
-use std::borrow::Cow;
 use std::time::Duration;
 
 use super::TieredCache;
 use crate::clock::Nanos;
 use crate::tier::gates::Pass;
-use crate::tier::values::{Loaded, lifetime, record};
-use crate::{BoxError, Lookup, MAX_KEY_LEN, PutOptions, Record, Result, TierEntry};
-
-type Answer<T> = (Loaded<Cow<'static, [u8]>, T>, PutOptions);
+use crate::tier::values::{lifetime, record};
+use crate::{MAX_KEY_LEN, PutOptions, Record, TierEntry};
 
 impl TieredCache {
     /// The key's record, from memory or else from the tier. A failing tier is counted, and misses.
@@ -46,127 +43,6 @@ impl TieredCache {
         (self.memory().ttl(key)).or_else(|| Some(self.peek_tier(key)?.ttl))
     }
 
-    /// The key's record from memory, else from the tier, else from `loader`, whose value goes to both.
-    ///
-    /// # Errors
-    /// As for [`Cache::get_or_load`](crate::Cache::get_or_load). A failing tier is only counted.
-    #[inline]
-    pub fn get_or_load<T: AsRef<[u8]>>(
-        &self,
-        key: impl AsRef<[u8]>,
-        loader: impl FnOnce() -> Result<T, BoxError>,
-    ) -> Result<Record<[u8]>> {
-        self.get_or_load_with(key, PutOptions::new(), loader)
-    }
-
-    /// Like [`get_or_load`](Self::get_or_load), and stores with `options`. If they name a version,
-    /// an entry with any other does not count.
-    ///
-    /// # Errors
-    /// As for [`get_or_load`](Self::get_or_load).
-    #[inline]
-    pub fn get_or_load_with<T: AsRef<[u8]>>(
-        &self,
-        key: impl AsRef<[u8]>,
-        options: PutOptions,
-        loader: impl FnOnce() -> Result<T, BoxError>,
-    ) -> Result<Record<[u8]>> {
-        let loader = || Ok((loader()?, options));
-        self.load_with(key.as_ref(), options, loader)
-    }
-
-    /// The general load, whose loader also says how its value is to be stored. Of `asked`, the
-    /// version and the pin apply to what the tier has.
-    #[inline]
-    pub(crate) fn load_with<T: AsRef<[u8]>>(
-        &self,
-        key: &[u8],
-        asked: PutOptions,
-        loader: impl FnOnce() -> Result<(T, PutOptions), BoxError>,
-    ) -> Result<Record<[u8]>> {
-        // Every change ends in memory, which then declines to store what this gives it.
-        self.memory().load(key, asked.version, || {
-            let pass = self.front.gates().enter(key);
-            let answer = match self.ask_tier(&pass, asked) {
-                Ok(found) => Ok(found),
-                Err(lease) => loader().map(|made| self.keep_loaded(&pass, made, lease)),
-            };
-            self.forget_if_suspended(key);
-            answer
-        })
-    }
-
-    /// The same in steps, for a caller whose miss in memory has been counted. A poll may wait for the tier.
-    pub(crate) async fn load_missing_async<T: AsRef<[u8]>>(
-        &self,
-        key: &[u8],
-        asked: PutOptions,
-        loader: impl Future<Output = Result<(T, PutOptions), BoxError>>,
-    ) -> Result<Record<[u8]>> {
-        let load = async {
-            let pass = self.front.gates().enter(key);
-            let lease = match self.ask_tier(&pass, asked) {
-                Ok(found) => {
-                    self.forget_if_suspended(key);
-                    return Ok(found);
-                }
-                Err(lease) => lease,
-            };
-            let answer = (loader.await).map(|made| self.keep_loaded(&pass, made, lease));
-            self.forget_if_suspended(key);
-            answer
-        };
-        (self.memory().load_missing_async(key, asked.version, load)).await
-    }
-
-    /// The tier's entry, or else its lease. A tier that has just failed gives none, and is not
-    /// waited for again.
-    fn ask_tier<T>(&self, pass: &Pass<'_>, options: PutOptions) -> Result<Answer<T>, Option<u64>> {
-        let asked = self.clock.now();
-        match self.back.look_up(pass, options.version).or(Err(None))? {
-            Lookup::Found(entry) => {
-                // What ran out on the way expires at once.
-                let ttl = self.left(&entry, asked).unwrap_or(Duration::from_nanos(1));
-                let version = entry.version;
-                let options = PutOptions { version, ..options }.ttl(ttl);
-                Ok((Loaded::Found(entry.value), options))
-            }
-            Lookup::Missing(lease) => Err(Some(lease)),
-        }
-    }
-
-    fn keep_loaded<T: AsRef<[u8]>>(
-        &self,
-        pass: &Pass<'_>,
-        (value, options): (T, PutOptions),
-        lease: Option<u64>,
-    ) -> Answer<T> {
-        let options = self.resolve(options);
-        if let Some(lease) = lease {
-            self.write_back(pass, value.as_ref(), options, lease);
-        }
-        (Loaded::Made(value), options)
-    }
-
-    /// The removal keeps a running load's value out of memory.
-    fn forget_if_suspended(&self, key: &[u8]) {
-        if self.front.is_suspended() {
-            self.memory.remove(key);
-        }
-    }
-
-    fn write_back(&self, pass: &Pass<'_>, value: &[u8], options: PutOptions, lease: u64) {
-        let Some(turn) = pass.turn_if_unchanged() else {
-            return;
-        };
-        let entry = TierEntry::new(value, options.ttl.and_then(lifetime), options.version);
-        let written = (self.back).in_turn(&turn, |tier| tier.fill(pass.key, &entry, lease));
-        let declined = matches!(written, Ok(Some(false)));
-        let _served_anyway = turn.commit_fill(|undisturbed| {
-            self.keep(pass.key, value, options, undisturbed && !declined)
-        });
-    }
-
     #[inline(never)]
     pub(crate) fn promote(&self, key: &[u8], version: Option<u64>) -> Option<Record<[u8]>> {
         let (pass, asked) = (self.enter_if_valid(key)?, self.clock.now());
@@ -197,7 +73,7 @@ impl TieredCache {
 
     /// What memory should be told of the time to live of an entry that was asked for at `asked`;
     /// `None` if it may have run out.
-    fn left(&self, entry: &TierEntry<'_>, asked: Nanos) -> Option<Duration> {
+    pub(super) fn left(&self, entry: &TierEntry<'_>, asked: Nanos) -> Option<Duration> {
         let spent = Duration::from_nanos(self.clock.now().saturating_sub(asked));
         (entry.ttl).map_or(Some(Duration::ZERO), |ttl| {
             lifetime(ttl.saturating_sub(spent))

@@ -35,6 +35,33 @@ impl DiskCache {
         self.load_with(key.as_ref(), options, || Ok((loader()?, options)))
     }
 
+    /// Like [`get_or_load`](Self::get_or_load), for any async runtime, as
+    /// [`Cache::get_or_load_async`](crate::Cache::get_or_load_async). A poll blocks while it uses files.
+    pub async fn get_or_load_async<T: AsRef<[u8]>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        loader: impl Future<Output = Result<T, BoxError>>,
+    ) -> Result<Record<[u8]>> {
+        self.get_or_load_async_with(key, PutOptions::new(), loader)
+            .await
+    }
+
+    /// The async form of [`get_or_load_with`](Self::get_or_load_with).
+    pub async fn get_or_load_async_with<T: AsRef<[u8]>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        options: PutOptions,
+        loader: impl Future<Output = Result<T, BoxError>>,
+    ) -> Result<Record<[u8]>> {
+        let key = key.as_ref();
+        check(key, &[], options)?;
+        if let Some(record) = self.read_for_load(key, Lookup::Get(options.version))? {
+            return Ok(record);
+        }
+        let loader = async { Ok((loader.await?, options)) };
+        self.load_missing_async(key, options, loader).await
+    }
+
     /// The general load, whose loader also says how its value is to be stored.
     pub(crate) fn load_with<T: AsRef<[u8]>>(
         &self,

@@ -1,6 +1,7 @@
 //! The public handle, and the calls about the cache as a whole.
 
 mod load;
+mod many;
 mod read;
 mod write;
 
@@ -10,7 +11,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::DiskStats;
-use super::format::names::Folder;
 use super::loads::Loads;
 use super::schedule::{self, Intervals};
 use super::store::Store;
@@ -100,18 +100,6 @@ impl DiskCache {
     pub fn top(&self, n: usize) -> Result<Vec<(Vec<u8>, u64)>> {
         let now = self.store().now();
         self.store().with_index(|index| index.top(n, now))
-    }
-
-    /// The keys of the live entries, in no useful order. It reads no file.
-    pub fn keys(&self) -> Result<Vec<Vec<u8>>> {
-        let (mut keys, now) = (Vec::new(), self.store().now());
-        for folder in Folder::all() {
-            self.store().with_index(|index| {
-                let live = index.in_folder(folder).filter(|(_, e)| e.is_live(now));
-                keys.extend(live.map(|(_, entry)| entry.key.to_vec()));
-            })?;
-        }
-        Ok(keys)
     }
 
     /// What the cache has done since it was opened.

@@ -101,19 +101,6 @@ impl DiskCache {
         self.change(key, || self.store().take(key, to_record))
     }
 
-    /// Removes the entries whose keys start with `prefix`, and counts them.
-    pub fn remove_prefix(&self, prefix: impl AsRef<[u8]>) -> Result<u64> {
-        let (store, prefix) = (self.store(), prefix.as_ref());
-        store.check_process()?;
-        (self.0.loads).outdating_prefix(prefix, || store.remove_prefix(prefix))
-    }
-
-    /// Removes every entry and its saved count. Files that the cache did not make stay.
-    pub fn clear(&self) -> Result<()> {
-        let removed = self.remove_prefix([]);
-        removed.and(self.save())
-    }
-
     fn change<T>(&self, key: &[u8], change: impl FnOnce() -> Result<T>) -> Result<T> {
         self.store().check_process()?;
         self.0.loads.outdating(key, change)

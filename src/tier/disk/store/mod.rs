@@ -27,6 +27,7 @@ use crate::tier::mutex::Mutex;
 use crate::{Error, Result};
 
 pub(super) use read::Lookup;
+pub(super) use remove::Tally;
 pub(super) use write::Put;
 
 pub(super) struct Store {
@@ -164,6 +165,12 @@ impl Store {
             state = self.if_open(self.wait(state))?;
         }
         Ok(state)
+    }
+
+    /// Waits until the changes that are under way have reached the index.
+    pub fn await_changes(&self) -> Result<()> {
+        let claimed = self.state()?.claimed.clone();
+        (claimed.iter()).try_for_each(|digest| self.state_when_free(digest).map(drop))
     }
 
     fn claim(&self, digest: Digest) -> Result<Claim<'_>> {

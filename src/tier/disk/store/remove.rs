@@ -18,10 +18,10 @@ pub(super) enum Cause {
 }
 
 /// The outcome of a sweep, which goes on past a failure so that one bad file shields no other.
-struct Tally(Result<u64>);
+pub(in crate::tier::disk) struct Tally(pub Result<u64>);
 
 impl Tally {
-    fn add(&mut self, outcome: Result<bool>) {
+    pub fn add(&mut self, outcome: Result<bool>) {
         if let Ok(total) = self.0 {
             self.0 = outcome.map(|counts| total + u64::from(counts));
         }
@@ -70,6 +70,17 @@ impl Store {
         // Synced even if there was no entry: its eviction may not have reached the device.
         let synced = |removed| self.directory.sync(digest.folder()).map(|()| removed);
         self.counted(removed.and_then(synced))
+    }
+
+    /// Removes an entry if it still holds `value`, and says whether it did.
+    pub fn remove_holding(&self, key: &[u8], value: &[u8]) -> Result<bool> {
+        let claim = self.claim(Digest::of(key))?;
+        if self.counted(self.read_claimed(&claim, |_, held| held == value))? != Some(true) {
+            return Ok(false);
+        }
+        let removed = self.counted(self.delete(&claim, Cause::Other))?;
+        self.counted(self.directory.sync(claim.digest.folder()))?;
+        Ok(removed)
     }
 
     /// Removes an entry, and hands its head and value to `extract`.
