@@ -1,4 +1,4 @@
-//! Forked children, and the example.
+//! Forked and interrupted processes, the end of the threads, and the example.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
@@ -22,6 +22,7 @@ fn this_test() -> Command {
     command
 }
 
+/// A child that stops is continued.
 fn in_forked_child(body: impl FnOnce()) {
     let mut status = -1;
     // SAFETY: the child runs only `body` and leaves by `_exit`; the alarm ends it if it hangs.
@@ -31,7 +32,9 @@ fn in_forked_child(body: impl FnOnce()) {
             libc::alarm(100);
             libc::_exit(catch_unwind(AssertUnwindSafe(body)).is_err().into());
         }
-        libc::waitpid(pid, &mut status, 0);
+        while libc::waitpid(pid, &mut status, libc::WUNTRACED) == pid && libc::WIFSTOPPED(status) {
+            libc::kill(pid, libc::SIGCONT);
+        }
     }
     assert_eq!(status, 0, "the child failed");
 }
@@ -68,6 +71,33 @@ fn a_forked_child_is_a_worker_of_its_own() {
         "its subscription was never broken"
     );
     assert_eq!(parent.tier_stats().errors, 0);
+}
+
+/// Stopping a process interrupts its reads of sockets, as a signal handler does.
+#[test]
+fn an_interrupted_worker_keeps_its_memory() {
+    if std::env::var_os("FACTCACHE_TEST_CHILD").is_none() {
+        return tool(this_test().env("FACTCACHE_TEST_CHILD", ""));
+    }
+    let server = Server::start(&[]);
+    in_forked_child(|| {
+        let cache = worker(&server);
+        cache.put("kept", "v").unwrap();
+        // SAFETY: the parent continues this process.
+        unsafe { libc::raise(libc::SIGSTOP) };
+        catch_up(&server, &cache);
+        assert!(cache.memory().contains("kept"));
+    });
+}
+
+#[test]
+fn closing_ends_the_subscription_without_waiting_for_a_heartbeat() {
+    let server = Server::start(&[]);
+    let cache = open(patient(server.url()).heartbeat(SECOND * 3600));
+    let channels = || server.run::<Vec<String>>(&["PUBSUB", "CHANNELS"]);
+    assert_eq!(channels(), ["test#fc1:0"]);
+    cache.close().unwrap();
+    eventually("the subscription ends", || channels().is_empty());
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use std::error::Error as _;
 use std::fmt;
+use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use redis::io::tcp::TcpSettings;
@@ -170,6 +172,14 @@ pub(super) fn describe(error: &RedisError) -> String {
         return TIMED_OUT.into();
     }
     error.to_string()
+}
+
+/// Whether a signal, or a stop of the process, cut a read short. The connection is still good.
+pub(super) fn is_interruption(error: &RedisError) -> bool {
+    (error.source())
+        .and_then(|source| source.downcast_ref::<Arc<dyn std::error::Error + Send + Sync>>())
+        .and_then(|shared| shared.downcast_ref::<io::Error>())
+        .is_some_and(|cause| cause.kind() == io::ErrorKind::Interrupted)
 }
 
 pub(super) const TIMED_OUT: &str = "no answer within the time-out";

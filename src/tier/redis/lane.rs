@@ -86,7 +86,8 @@ impl Lane {
             let mut serve = |request: Request| {
                 let failure = |error| address.failure(&describe(&error));
                 match connection.as_mut().map(|open| request.exchange(open)) {
-                    // The server may have closed it while it was idle.
+                    // The server may have closed it while it was idle. An interrupted read ends here
+                    // too, since the client would discard its reply.
                     Some(Err(error)) if !error.is_timeout() => {}
                     Some(outcome) => return outcome.map_err(failure),
                     None => {}

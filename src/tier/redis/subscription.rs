@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use redis::{PushKind, Value};
 
-use super::endpoint::{Address, Endpoint, Failure, describe};
+use super::endpoint::{Address, Endpoint, Failure, describe, is_interruption};
 use super::format::Notice;
 use super::lane::{spawn, time_left};
 use super::node::Node;
@@ -22,6 +22,9 @@ use crate::tier::mutex::Mutex;
 
 /// The pause between attempts to reach a server.
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(100);
+
+/// The longest that a subscription lingers after its end, however rare the heartbeats are.
+const LONGEST_READ: Duration = Duration::from_secs(1);
 
 /// What the subscriptions need to know.
 pub(super) struct Terms {
@@ -176,7 +179,7 @@ impl Subscriptions {
             } else {
                 next_beat
             };
-            match time_left(until) {
+            match time_left(until).map(|left| left.min(LONGEST_READ)) {
                 Some(left) => connection.set_read_timeout(Some(left)).map_err(failure)?,
                 None if unanswered.is_none() => continue,
                 None => return Err(node.address.failure("no heartbeat within the time-out")),
@@ -197,7 +200,7 @@ impl Subscriptions {
                     }
                 }
                 Ok(other) => drop(node.accept(other)?),
-                Err(error) if error.is_timeout() => {}
+                Err(error) if error.is_timeout() || is_interruption(&error) => {}
                 Err(error) => return Err(failure(error)),
             }
         }
