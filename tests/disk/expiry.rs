@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use factcache::{DiskCache, ManualClock};
+use factcache::{DiskCache, ManualClock, TierEntry};
 
 use crate::support::*;
 
@@ -66,4 +66,17 @@ fn deadlines_hold_across_restarts() {
     assert_eq!(sorted_keys(&cache), ["endless", "extended", "lifted"]);
     assert_eq!(cache.ttl("extended").unwrap(), Some(Some(SECOND * 30)));
     assert_eq!(cache.ttl("lifted").unwrap(), Some(None));
+}
+
+#[test]
+fn to_a_tier_no_time_left_does_not_mean_never() {
+    let (dir, clock) = (scratch(), ManualClock::new());
+    let (cache, spent) = (open_at(&dir, &clock), Some(Duration::ZERO));
+    let tier: &dyn factcache::Tier = &cache;
+    let entry = TierEntry::new(&b"v"[..], spent, None);
+    assert!(tier.put(b"put", &entry, false).unwrap());
+    cache.put("set_ttl", "v").unwrap();
+    assert!(tier.set_ttl(b"set_ttl", spent).unwrap());
+    clock.advance(Duration::from_nanos(1));
+    assert_eq!(sorted_keys(&cache), [""; 0]);
 }

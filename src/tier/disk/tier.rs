@@ -8,6 +8,11 @@ use super::store::Lookup;
 use crate::tier::values::lifetime;
 use crate::{PutOptions, Result, Tier, TierEntry};
 
+/// A tier's time to live as the cache's own calls take it. One that has run out must not become zero.
+fn zero_for_never(ttl: Option<Duration>) -> Duration {
+    ttl.map_or(Duration::ZERO, |ttl| ttl.max(Duration::from_nanos(1)))
+}
+
 impl DiskCache {
     fn read_entry(&self, key: &[u8], lookup: Lookup) -> Result<Option<TierEntry<'static>>> {
         let now = self.store().now();
@@ -27,13 +32,13 @@ impl Tier for DiskCache {
     }
 
     fn put(&self, key: &[u8], entry: &TierEntry<'_>, if_absent: bool) -> Result<bool> {
-        let mut options = PutOptions::new().ttl(entry.ttl.unwrap_or_default());
+        let mut options = PutOptions::new().ttl(zero_for_never(entry.ttl));
         (options.version, options.if_absent) = (entry.version, if_absent);
         self.put_with(key, &entry.value, options)
     }
 
     fn set_ttl(&self, key: &[u8], ttl: Option<Duration>) -> Result<bool> {
-        Self::set_ttl(self, key, ttl.unwrap_or_default())
+        Self::set_ttl(self, key, zero_for_never(ttl))
     }
 
     fn remove(&self, key: &[u8]) -> Result<bool> {
