@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use once_cell::race::OnceBox;
 use serde_json::Value;
 
 use super::erlang;
@@ -23,10 +24,10 @@ const DATA_FIELDS: [&str; 3] = ["event_data", "Data", "data"];
 pub(super) struct Database {
     root: PathBuf,
     records: Records,
-    /// Every id of a database is as long as its genesis id.
-    id_width: usize,
-    /// Only streams need the genesis record, so only they fail when it cannot be read.
-    naming: Result<StreamNaming>,
+    /// Every id of a database is as long as this one.
+    genesis_id: String,
+    /// Read from the genesis record when a stream first needs it. A failure is not kept.
+    naming: OnceBox<StreamNaming>,
 }
 
 /// Where the record files are and what is in them.
@@ -58,17 +59,11 @@ impl Database {
         } else {
             return Ok(None);
         };
-        let naming = records
-            .stream_naming(&genesis_id)
-            .map_err(|error| match records.encrypted {
-                true => encrypted(root),
-                false => error,
-            });
         Ok(Some(Self {
             root: root.to_owned(),
             records,
-            id_width: genesis_id.len(),
-            naming,
+            genesis_id,
+            naming: OnceBox::new(),
         }))
     }
 
@@ -92,19 +87,27 @@ impl Database {
 
     pub fn ledger(&self) -> Result<RecordIds> {
         match OpenFile::open(self.root.join(LEDGER))? {
-            Some(file) => Ok(RecordIds::in_file(file, Some(self.id_width))),
+            Some(file) => Ok(self.ids_in(file)),
             None => Err(corrupt(&self.root, "it has a .bootstrap but no .ledger")),
         }
     }
 
     pub fn stream(&self, name: &str) -> Result<RecordIds> {
-        let file_name = self.naming.clone()?.file_name(name)?;
-        Ok(
-            match OpenFile::open_inside(&self.root.join(STREAMS), &file_name)? {
-                Some(file) => RecordIds::in_file(file, Some(self.id_width)),
-                None => RecordIds::listed(Vec::new()),
-            },
-        )
+        let file_name = self.naming()?.file_name(name)?;
+        let file = OpenFile::open_inside(&self.root.join(STREAMS), &file_name)?;
+        Ok(file.map_or(RecordIds::listed(Vec::new()), |file| self.ids_in(file)))
+    }
+
+    fn ids_in(&self, file: OpenFile) -> RecordIds {
+        RecordIds::in_file(file, Some(self.genesis_id.len()))
+    }
+
+    fn naming(&self) -> Result<&StreamNaming> {
+        let read = || self.records.stream_naming(&self.genesis_id).map(Box::new);
+        (self.naming.get_or_try_init(read)).map_err(|error| match self.records.encrypted {
+            true => encrypted(&self.root),
+            false => error,
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use factcache::Error;
 
-use crate::support::{database, ids, open, write};
+use crate::support::{bootstrap, database, database_with, ids, open, write};
 
 #[test]
 fn an_entry_appears_only_once_its_delimiter_is_written() {
@@ -51,4 +51,14 @@ fn a_half_written_record_is_an_error_until_it_is_whole() {
     }
     write(&root, "events/id/id-1", whole);
     assert_eq!(reader.read("id-1").unwrap()["n"][0], 1500.0);
+}
+
+#[test]
+fn streams_work_once_the_genesis_record_is_whole() {
+    let root = database_with(&bootstrap(), r#"{"event_da"#);
+    write(&root, "indices/event_stream/s", "id-1\n");
+    let reader = open(&root);
+    assert!(matches!(reader.stream("s"), Err(Error::Json { .. })));
+    write(&root, "events/ge/gen0", r#"{"event_data": {}}"#);
+    assert_eq!(ids(reader.stream("s")), ["id-1"]);
 }
