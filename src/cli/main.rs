@@ -30,8 +30,17 @@ enum Command {
     Disk(disk::Args),
 }
 
+fn parse() -> Result<Command, clap::Error> {
+    let command = Cli::try_parse()?.command;
+    if let Command::Replay(args) = &command {
+        args.check()?;
+    }
+    Ok(command)
+}
+
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = parse().unwrap_or_else(|error| terminal::escape_refusal(error).exit());
+    let outcome = match command {
         Command::Replay(args) => replay::run(&args),
         Command::Disk(args) => disk::run(&args),
     };

@@ -2,6 +2,8 @@
 
 use std::io::{self, ErrorKind, Write};
 
+use clap::error::{ContextKind, ContextValue};
+
 use crate::Result;
 
 /// Writes to standard output. A reader that has left, such as `head`, is not an error.
@@ -42,4 +44,18 @@ pub fn quote(bytes: &[u8]) -> String {
         Some(start) => format!("\"{}...\"", escape(start)),
         None => format!("\"{}\"", escape(bytes)),
     }
+}
+
+/// Escapes the arguments that the parser's error quotes. A wildcard can bring in any file's name.
+pub fn escape_refusal(mut error: clap::Error) -> clap::Error {
+    let unprintable = error.context().filter_map(|(kind, value)| match value {
+        ContextValue::String(text) if escape(text) != *text => Some((kind, escape(text))),
+        _ => None,
+    });
+    for (kind, escaped) in unprintable.collect::<Vec<_>>() {
+        error.insert(kind, ContextValue::String(escaped));
+        // The tips repeat the argument among their own colour codes.
+        error.remove(ContextKind::Suggested);
+    }
+    error
 }

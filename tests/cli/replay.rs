@@ -166,3 +166,29 @@ fn bad_arguments_are_named() {
         assert_fails(replay("a\n", args).current_dir(&folder), words);
     }
 }
+
+#[test]
+fn whole_lines_have_no_columns() {
+    for option in ["--delimiter", "--key-column", "--size-column"] {
+        let mut command = replay("a\n", &format!("--max-entries 5 --format lines {option} 1"));
+        assert_fails(&mut command, option);
+        assert_eq!(command.output().unwrap().status.code(), Some(2));
+    }
+}
+
+#[test]
+fn a_refused_argument_is_shown_escaped() {
+    for args in [
+        "--max-entries 5 first second\x1B[2J",
+        "--max-entries 5 --no\x1B[2J",
+        "--max-size \x1B[2J",
+        "--max-entries 5 --format \x1B[2J",
+    ] {
+        // As on a terminal, where nothing is stripped.
+        let mut command = replay("", args);
+        command.env("CLICOLOR_FORCE", "1").env_remove("NO_COLOR");
+        let message = String::from_utf8(command.output().unwrap().stderr).unwrap();
+        assert!(message.contains(r"\u{1b}[2J"), "{message:?}");
+        assert!(!message.contains("\x1B[2J"), "{message:?}");
+    }
+}

@@ -54,6 +54,7 @@ fn keys_and_sizes_in_columns() {
         "\u{FEFF}key,size\r\na,10\r\n\r\nb,20\r\n,\r\na,10",
         "Size (bytes);Record ID\n10;a,x\n20;a,y\n10;a,x\n",
         "sep=;\nkey;size;\na;10;\nb;20.0;\na;10;\n",
+        "sep=\t\na\t10\nb\t20\na\t10\n",
         "My trace\n\ntime\tkey\tsize\n1\ta\t10\n2\tb\t20\n3\ta\t10\n",
         "# time,object,size\n1,a,10\n2,b,20\n# a comment\n3,a,10\n",
         "key,size,note\n\"a,\"\"\", 10,\"two\nlines\"\nb,20,\n \"a,\"\"\" ,\"10\"\n",
@@ -100,6 +101,12 @@ fn options_settle_what_cannot_be_detected() {
         ),
         ("Wer;Größe\na;10\nb;20\na;10\n", "--header", json!(40)),
         ("a:10\nb:20\na:10\n", "--delimiter :", json!(40)),
+        (
+            "a:10\nb:20\na:10\n",
+            "--format csv --delimiter :",
+            json!(40),
+        ),
+        ("/1,GET\n/2,GET\n/1,PUT\n", "--key-column 1", json!(null)),
         ("a,1\na,2\na,1\n", "--format lines", json!(null)),
         ("id\na\na\n", "--no-header", json!(null)),
     ] {

@@ -67,6 +67,12 @@ pub struct Args {
     layout: trace::Options,
 }
 
+impl Args {
+    pub fn check(&self) -> Result<(), clap::Error> {
+        self.layout.check()
+    }
+}
+
 type Parser = fn(&str) -> Result<u64, String>;
 
 fn positive(parse: Parser) -> impl Fn(&str) -> Result<u64, String> + Clone {

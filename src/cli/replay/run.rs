@@ -126,10 +126,7 @@ impl Run {
         }
         if cached != Some(charged) {
             match self.cache.put(key, charged) {
-                Err(Error::TooLarge { .. }) => {
-                    self.outcome.too_large += 1;
-                    self.cache.remove(key);
-                }
+                Err(Error::TooLarge { .. }) => self.outcome.too_large += 1,
                 stored => stored?,
             }
         }

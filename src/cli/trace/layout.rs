@@ -2,6 +2,8 @@
 //!
 //! What it assumes goes into a note, and what is ambiguous is an error that names the option to pass.
 
+use clap::error::ErrorKind;
+
 use super::fields::Fields;
 use super::lines::{Line, Lines};
 use crate::Result;
@@ -20,7 +22,7 @@ const SIZE_NAMES: &str = "size sizebytes sizeinbytes bytes recordsize objectsize
 #[command(next_help_heading = "Trace layout (detected unless given)")]
 pub struct Options {
     /// Whether a line is one key, or CSV
-    #[arg(long, conflicts_with_all = ["delimiter", "key_column", "size_column"])]
+    #[arg(long)]
     format: Option<Format>,
 
     /// The character between columns, or "tab" or "space"
@@ -42,6 +44,20 @@ pub struct Options {
     /// The first row is a request
     #[arg(long)]
     no_header: bool,
+}
+
+impl Options {
+    /// Refuses columns for whole lines. The parser knows conflicts between options, but not values.
+    pub fn check(&self) -> Result<(), clap::Error> {
+        let has_columns =
+            self.delimiter.is_some() || self.key_column.is_some() || self.size_column.is_some();
+        if has_columns && self.format == Some(Format::Lines) {
+            let message = "--format lines cannot be used with --delimiter, --key-column \
+                           or --size-column\n";
+            return Err(clap::Error::raw(ErrorKind::ArgumentConflict, message));
+        }
+        Ok(())
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -91,6 +107,7 @@ impl Layout {
                 _ if is_lines => break,
                 // Excel's way to state the delimiter.
                 &[b's', b'e', b'p', b'=', stated] => delimiter = delimiter.or(Some(stated)),
+                b"sep=" if first.text == b"sep=\t" => delimiter = delimiter.or(Some(b'\t')),
                 [b'#', b' ', ..] | b"#" if !names_columns(&first.text) => {
                     last_comment = Some(first.number);
                 }
@@ -246,7 +263,9 @@ fn names_columns(line: &[u8]) -> bool {
 
 fn is_header(fields: &Fields, options: &Options) -> bool {
     let is_name = |field: &[u8]| {
-        let mut chosen = options.key_column.iter().chain(&options.size_column);
+        let chosen = options.key_column.iter().chain(&options.size_column);
+        // A column's number is no name, or the key `/1` would make its row a header.
+        let mut chosen = chosen.filter(|choice| !is_number(choice.as_bytes()));
         is_among(field, KEY_NAMES)
             || is_among(field, SIZE_NAMES)
             || chosen.any(|name| same_name(field, name))
