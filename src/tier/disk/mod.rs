@@ -9,6 +9,7 @@ mod index;
 mod inspect;
 mod loads;
 mod lock;
+mod read_ahead;
 mod reports;
 mod scan;
 mod schedule;

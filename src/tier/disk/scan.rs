@@ -12,6 +12,7 @@ use super::format::entry::Head;
 use super::format::names::{Digest, Folder, Name};
 use super::format::{Flaw, VERSION};
 use super::index::Entry;
+use super::read_ahead::read_ahead;
 use crate::tier::mutex::Mutex;
 use crate::{Error, Result};
 
@@ -132,6 +133,8 @@ fn survey(directory: &Directory, folder: Folder, depth: Depth) -> Result<Survey>
     counts_files.sort_unstable();
     let saved = survey.read_counts(directory, folder, counts_files);
 
+    let paths = entry_files.iter().map(|(_, path)| path.as_path());
+    read_ahead(directory, paths, FIRST_READ);
     let mut restored = 0;
     for (digest, path) in entry_files {
         let usage = saved.get(&digest);
