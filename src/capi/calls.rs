@@ -104,5 +104,22 @@ pub(super) fn write_ttl(
     place: Option<&mut MaybeUninit<u64>>,
     ttl: Option<Option<Duration>>,
 ) -> Outcome {
-    write_number(place, "ttl_ms", ttl.map(|ttl| ttl.map_or(0, milliseconds)))
+    // Redis says 0 in an entry's last millisecond, which a host would take for never.
+    let left = |ttl| milliseconds(ttl).max(1);
+    write_number(place, "ttl_ms", ttl.map(|ttl| ttl.map_or(0, left)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_entry_that_never_expires_has_a_ttl_of_0() {
+        for (ttl, expected) in [(None, 0), (Some(Duration::ZERO), 1)] {
+            let mut place = MaybeUninit::new(7);
+            write_ttl(Some(&mut place), Some(ttl)).unwrap();
+            // SAFETY: it was made with a value.
+            assert_eq!(unsafe { place.assume_init() }, expected);
+        }
+    }
 }

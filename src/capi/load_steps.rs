@@ -28,7 +28,8 @@ pub struct factcache_flight_t {
     future: Option<Pin<Box<dyn Future<Output = Loaded> + Send>>>,
     mailbox: Arc<Mailbox>,
     load: factcache_load_t,
-    parent: Option<LoadId>,
+    /// Asked for its load's name at each poll: a name is reused once its load has ended.
+    parent: Option<Arc<Mailbox>>,
     failure: Option<Record<[u8]>>,
 }
 
@@ -88,7 +89,8 @@ impl factcache_flight_t {
         }
         let waker = Waker::from(Arc::clone(&self.mailbox));
         let mut step = || future.as_mut().poll(&mut Context::from_waker(&waker));
-        let polled = match self.parent {
+        let parent = (self.parent.as_ref()).and_then(|parent| parent.open().running);
+        let polled = match parent {
             Some(parent) => waits::running(parent, step),
             None => step(),
         };
@@ -101,6 +103,12 @@ impl factcache_flight_t {
             Poll::Ready(_) => {}
         }
         Ok(polled)
+    }
+}
+
+impl Drop for factcache_flight_t {
+    fn drop(&mut self) {
+        self.mailbox.open().running = None;
     }
 }
 
@@ -139,7 +147,7 @@ pub(super) unsafe fn begin<H: Handle<Cache: Clone>, F: Future<Output = Loaded> +
             future: Some(Box::pin(future)),
             mailbox,
             load: factcache_load_t::new(storing),
-            parent: parent.and_then(|parent| parent.mailbox.open().running),
+            parent: parent.map(|parent| Arc::clone(&parent.mailbox)),
             failure: None,
         };
         hand_over(place, flight)

@@ -106,6 +106,16 @@ static void steps(factcache_t *cache) {
     factcache_flight_free(third);
 }
 
+/* A new load may get the memory of the one that ended, and must not be taken for it. */
+static void a_flight_outlives_its_parent(factcache_t *cache) {
+    factcache_flight_t *parent = begin(cache, "parent", NULL, FACTCACHE_MISS), *child;
+    factcache_record_t *record;
+    OK(factcache_flight_begin(cache, TEXT("child"), NULL, parent, &child));
+    factcache_flight_free(parent);
+    GIVES(FACTCACHE_MISS, factcache_flight_poll(child, 0, &record));
+    factcache_flight_free(child);
+}
+
 static void a_failure_reaches_the_waiters(factcache_t *cache) {
     factcache_flight_t *runner = begin(cache, "f", NULL, FACTCACHE_MISS);
     factcache_flight_t *waiter = begin(cache, "f", NULL, FACTCACHE_PENDING);
@@ -123,7 +133,7 @@ static void a_failure_reaches_the_waiters(factcache_t *cache) {
 
 int main(void) {
     void (*tests[])(factcache_t *) = {callbacks, callers_share_one_load, steps,
-                                      a_failure_reaches_the_waiters};
+                                      a_flight_outlives_its_parent, a_failure_reaches_the_waiters};
     for (size_t i = 0; i < sizeof tests / sizeof *tests; i++) {
         factcache_t *cache = open_with(small_options());
         tests[i](cache);
