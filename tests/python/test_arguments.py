@@ -57,6 +57,10 @@ class Arguments(TestCase):
             self.refuses(TypeError, "value", cache.put, "a", value)
             self.refuses(TypeError, "value", cache.get_or_load, "a", lambda _, v=value: v)
         self.refuses(TypeError, "keys", cache.get_many, "abc")
+        for pairs in (5, "ab"):
+            self.refuses(TypeError, "pairs", self.objects().put_many, pairs)
+        self.refuses(TypeError, "options", factcache.LogCounter(0).effective, 0, None)
+        self.refuses(TypeError, "options", factcache.LogCounter(0).touch, 0, None, 0.5)
         self.refuses(TypeError, "loader", cache.get_or_load, "a", b"")
         for name in ("clock", "weigher", "removal_listener", "policy", "maxsize"):
             self.refuses(TypeError, name, factcache.Cache, **{name: 5})

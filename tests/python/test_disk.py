@@ -229,6 +229,23 @@ class Tiered(Verbs, DiskCase):
         self.assertRaises(factcache.UnavailableError, cache.close)
         self.assertRaises(factcache.ClosedError, TieredCache, cache.tier)
 
+    def test_setdefault_returns_when_nothing_can_be_stored(self):
+        source = """
+            import os, signal, factcache
+            cache = factcache.TieredCache(factcache.DiskCache(os.environ["FOLDER"]))
+            if os.fork() == 0:
+                signal.alarm(100)
+                print(cache.setdefault("k", b"1"))
+            else:
+                os.wait()
+        """
+        self.assertEqual(self.script(source, FOLDER=str(self.folder())), "b'1'\n")
+
+    def test_cache_info_follows_the_memory_s_limit(self):
+        cache = self.tiered(max_entries=5)
+        cache.memory.set_max_entries(7)
+        self.assertEqual(cache.memoize()(bytes).cache_info().maxsize, 7)
+
     def test_the_weigher_and_the_listener_serve_memory(self):
         heard = []
         cache = self.tiered(

@@ -75,6 +75,23 @@ class Loads(TestCase):
         with self.assertRaises(factcache.LoadCycleError):
             cache.get_or_load("a", lambda key: cache.get_or_load(key, self.fail))
 
+    def test_a_cycle_through_blocking_and_async_loaders_is_an_error(self):
+        output = self.script("""
+            import asyncio, factcache
+            cache = factcache.Cache(max_entries=9)
+            def blocking(key):
+                return asyncio.run(cache.get_or_load_async(key, print))
+            async def awaited(key):
+                return cache.get_or_load(key, print)
+            for load in (lambda: cache.get_or_load("a", blocking),
+                         lambda: asyncio.run(cache.get_or_load_async("a", awaited))):
+                try:
+                    load()
+                except factcache.LoadCycleError:
+                    print("cycle")
+        """)
+        self.assertEqual(output, "cycle\ncycle\n")
+
     def test_a_value_that_is_not_stored_still_reaches_the_caller(self):
         cache = self.objects()
         self.assertEqual(len(cache.get_or_load("a", lambda _: bytes(2 << 20))), 2 << 20)

@@ -104,6 +104,14 @@ class Objects(TestCase):
         cache["a"] = nested
         self.assertTrue(5000 * 56 < cache.size().current < 5000 * 100)
 
+    def test_the_estimate_does_not_look_through_a_proxy(self):
+        class Lazy:
+            __class__ = property(lambda _: self.fail("it was evaluated"))
+
+        cache = self.objects()
+        for value in (weakref.proxy(Thing()), Lazy()):
+            self.assertTrue(cache.put("a", [value]))
+
     def test_threads_never_get_another_key_s_value(self):
         cache = self.objects(max_entries=8)
         self.addCleanup(sys.setswitchinterval, sys.getswitchinterval())

@@ -3,9 +3,9 @@
 import math
 import operator
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ._errors import InvalidArgumentError, WrongTypeError
 
@@ -13,6 +13,7 @@ from ._errors import InvalidArgumentError, WrongTypeError
 Duration: TypeAlias = float | timedelta
 StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Problem: TypeAlias = type[InvalidArgumentError]
+_T = TypeVar("_T")
 
 MAX_U64 = (1 << 64) - 1
 
@@ -68,6 +69,15 @@ def flag(name: str, value: object) -> bool:
 def require_callable(name: str, value: object) -> None:
     if not callable(value):
         raise wrong_type(name, "callable", value)
+
+
+def collection(name: str, value: Iterable[_T], items: str) -> Iterator[_T]:
+    """Text is refused, or it would be taken for its characters."""
+    if isinstance(value, str | bytes) or not (
+        isinstance(value, Iterable) or hasattr(value, "__getitem__")
+    ):
+        raise wrong_type(name, f"a collection of {items}", value)
+    return iter(value)
 
 
 def binary(name: str, value: Any, wanted: str = "bytes") -> bytes:

@@ -4,6 +4,7 @@ The library decides who loads and who waits, but the loader runs in its caller's
 exceptions, Ctrl-C and cancellation behave as they do anywhere else.
 """
 
+import sys
 import threading
 from collections.abc import Hashable
 from concurrent.futures import Future
@@ -29,6 +30,15 @@ _fail = quick("load_fail", c_void_p, c_char_p)
 _SIGNAL_CHECK_MS = 50
 #: The innermost flight whose loader each thread or task is running.
 _running: dict[object, "Flight"] = {}
+
+
+def _caller() -> object:
+    """The task that is running, or else the thread."""
+    try:
+        return sys.modules["asyncio"].current_task() or threading.get_ident()
+    except (AttributeError, KeyError, RuntimeError):
+        # It is not yet imported, or this thread runs no event loop.
+        return threading.get_ident()
 
 
 class Flight:
@@ -69,7 +79,7 @@ class Flight:
 
     def wait(self) -> bool:
         """Waits until there is a value, or it is this caller's turn to make one (True)."""
-        outcome = self._begin(threading.get_ident())
+        outcome = self._begin()
         while outcome == PENDING:
             outcome = self._step(_wait, _SIGNAL_CHECK_MS)
         return outcome == MISS
@@ -78,7 +88,7 @@ class Flight:
         """Like `wait`, without blocking the event loop."""
         import asyncio  # Slow to import, and most programs never get here.
 
-        outcome = self._begin(asyncio.current_task())
+        outcome = self._begin()
         while outcome == PENDING:
             new: Future[None] = Future()
             # So that a cancelled waiter cannot cancel it for the others.
@@ -102,9 +112,12 @@ class Flight:
         self._end_turn()
         self._step(self._poll, 0)
 
-    def _begin(self, caller: object) -> int:
-        self._caller, self._parent = caller, _running.get(caller)
-        parent = self._parent._flight if self._parent else None
+    def _begin(self) -> int:
+        self._caller = _caller()
+        self._outer = _running.get(self._caller)
+        # A blocking loader that runs an event loop waits for that loop's tasks.
+        needed_by = self._outer or _running.get(threading.get_ident())
+        parent = needed_by._flight if needed_by else None
         key, options = (self._data, len(self._data)), byref(self._options)
         begin = self._cache._calls.flight_begin
         check(begin(self._handle, *key, options, parent, byref(self._flight)))
@@ -127,8 +140,8 @@ class Flight:
 
     def _end_turn(self) -> bool:
         was_our_turn, self._is_our_turn = self._is_our_turn, False
-        if was_our_turn and self._parent:
-            _running[self._caller] = self._parent
+        if was_our_turn and self._outer:
+            _running[self._caller] = self._outer
         elif was_our_turn:
             _running.pop(self._caller, None)
         return was_our_turn

@@ -23,7 +23,6 @@ _caches: "WeakValueDictionary[int, Lasting]" = WeakValueDictionary()
 class Lasting(Keyed[bytes]):
     _names: LastingNames
     _shutdown: ClassVar[Any]
-    _max_entries: int | None = None
 
     def __init__(self) -> None:
         super().__init__(LastingNames())
@@ -65,6 +64,10 @@ class Lasting(Keyed[bytes]):
         """The keys that `cache_info` counts."""
         raise NotImplementedError
 
+    def _entry_limit(self) -> int | None:
+        """The `maxsize` of `cache_info`."""
+        return None
+
     def _before_exit(self) -> None:
         """What must be done although handles are not freed at exit."""
         raise NotImplementedError
@@ -89,7 +92,7 @@ class _NamedShare(Tally):
     def info(self) -> CacheInfo:
         keys = self.cache._listed_keys()
         count = sum(type(key) is tuple and key[:1] == (self.name,) for key in keys)
-        return CacheInfo(self.hits, self.misses, self.cache._max_entries, count)
+        return CacheInfo(self.hits, self.misses, self.cache._entry_limit(), count)
 
     def clear(self) -> None:
         self.cache.remove_prefix(self.cache._names.prefix(self.name))

@@ -42,6 +42,12 @@ def curve_code(options: LogLfuOptions) -> int:
     return choice("curve", options.curve, CURVES, InvalidOptionError)
 
 
+def _checked(options: object) -> LogLfuOptions:
+    if not isinstance(options, LogLfuOptions):
+        raise wrong_type("options", "a LogLfuOptions", options)
+    return options
+
+
 def _minute(name: str, value: int) -> int:
     return integer(name, value, 0xFFFF)
 
@@ -77,12 +83,12 @@ class LogCounter:
 
     def effective(self, now: int, options: LogLfuOptions) -> int:
         """The counter less its decay up to `now`."""
-        return int(_effective(self.bits, _minute("now", now), options.decay_time))
+        return int(_effective(self.bits, _minute("now", now), _checked(options).decay_time))
 
     def touch(self, now: int, options: LogLfuOptions, random: float) -> LogCounter:
         """The counter after a use at `now`. Draw `random` uniformly from 0 to 1."""
         if not isinstance(random, int | float):
             raise wrong_type("random", "a float", random)
-        bits, settings = c_uint32(self.bits), (options.log_factor, options.decay_time)
+        bits, settings = c_uint32(self.bits), (_checked(options).log_factor, options.decay_time)
         check(_touch(byref(bits), _minute("now", now), *settings, curve_code(options), random))
         return LogCounter(bits.value)

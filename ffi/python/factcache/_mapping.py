@@ -12,7 +12,7 @@ from collections.abc import (
 )
 from typing import Any, overload
 
-from ._arguments import Duration, text_or_binary, wrong_type
+from ._arguments import Duration, collection, text_or_binary
 from ._entries import ABSENT, D, Entries, V
 from ._errors import Error
 
@@ -26,16 +26,14 @@ class Keyed(Entries[V]):
     def get_many(self, keys: Iterable[Hashable], default: D) -> list[V | D]: ...
     def get_many(self, keys: Iterable[Any], default: Any = None) -> list[Any]:
         """What `get` gives for each key, in order. A memory cache does it several times faster."""
-        if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
-            raise wrong_type("keys", "a collection of keys", keys)
-        return self._get_many(list(keys), default)
+        return self._get_many(list(collection("keys", keys, "keys")), default)
 
     def put_many(
         self, pairs: Mapping[Any, V] | Iterable[tuple[Hashable, V]], ttl: Duration | None = None
     ) -> None:
         """Does a `put` for each pair. The first refusal is raised once the others are stored."""
-        refusal = None
-        for key, value in pairs.items() if isinstance(pairs, Mapping) else pairs:
+        refusal, items = None, pairs.items() if isinstance(pairs, Mapping) else pairs
+        for key, value in collection("pairs", items, "keys and values"):
             try:
                 self.put(key, value, ttl)
             except Error as error:
@@ -65,10 +63,10 @@ class Keyed(Entries[V]):
         return _required(key, self.take(key, default))
 
     def setdefault(self, key: Hashable, default: Any = None) -> Any:
-        while (value := self.get(key, ABSENT)) is ABSENT:
-            if self.put_if_absent(key, default) or not self.is_enabled():
-                return default
-        return value
+        if (value := self.get(key, ABSENT)) is not ABSENT:
+            return value
+        # No second try: a cache may go on declining a key that it does not give.
+        return default if self.put_if_absent(key, default) else self.get(key, default)
 
     def is_enabled(self) -> bool:
         """Whether the cache holds entries."""

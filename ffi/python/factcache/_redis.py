@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from ctypes import POINTER, Structure, c_char_p, c_size_t, c_uint64, sizeof
 from typing import NoReturn
 
-from ._arguments import Duration, c_string, flag, text_or_binary, wrong_type
+from ._arguments import Duration, c_string, collection, flag, text_or_binary, wrong_type
 from ._options import number_option
 
 _NO_INVALIDATION = 1
@@ -45,10 +45,9 @@ class RedisTier:
         root_certificates: str | bytes | None = None,
         client_certificate: tuple[str | bytes, str | bytes] | None = None,
     ) -> None:
-        if isinstance(seeds, str | bytes) or not isinstance(seeds, Iterable):
-            raise wrong_type("seeds", "a collection of URLs", seeds)
+        urls = [_text("seed", seed) for seed in collection("seeds", seeds, "URLs")]
         self._url, self._prefix = _text("url", url), prefix
-        urls, start = [_text("seed", seed) for seed in seeds], text_or_binary("prefix", prefix)
+        start = text_or_binary("prefix", prefix)
         self._options = _NativeOptions(
             struct_size=sizeof(_NativeOptions),
             flags=0 if flag("invalidation", invalidation) else _NO_INVALIDATION,

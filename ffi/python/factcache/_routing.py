@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from ctypes import Structure, byref, c_char_p, c_size_t, c_void_p
 
-from ._arguments import text_or_binary, wrong_type
+from ._arguments import collection, text_or_binary
 from ._errors import OK, check
 from ._lasting_keys import LastingNames
 from ._library import BYTES, quick
@@ -23,9 +23,8 @@ def route(key: str | bytes | tuple[object, ...], workers: Iterable[str | bytes])
 
     The choice depends on the key and the set of names alone, in any process or release.
     """
-    if isinstance(workers, str | bytes) or not isinstance(workers, Iterable):
-        raise wrong_type("workers", "a collection of names", workers)
-    data, names = _NAMES.find(key), [text_or_binary("worker", name) for name in workers]
+    names = [text_or_binary("worker", name) for name in collection("workers", workers, "names")]
+    data = _NAMES.find(key)
     array, index = (_Bytes * len(names))(*(_Bytes(name, len(name)) for name in names)), c_size_t()
     found = check(_route(data, len(data), array, len(names), byref(index))) == OK
     return index.value if found else None

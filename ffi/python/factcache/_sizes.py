@@ -4,6 +4,7 @@ import enum
 import gc
 import sys
 import types
+from typing import Any
 
 from ._objects import Objects
 
@@ -24,20 +25,22 @@ _LEAVES = frozenset((str, bytes, int, float))
 
 def estimate(root: object, *, within: tuple[type, ...] = (object,)) -> int:
     """The size of `root` and of what it refers to, each once, looking only `within` those types."""
-    total, seen, waiting = 0, set(), [root]
+    waiting: list[Any] = [root]
+    total, seen = 0, set()
     while waiting:
         item = waiting.pop()
         if id(item) in seen:
             continue
         seen.add(id(item))
-        if type(item) not in _LEAVES:
-            if isinstance(item, _SHARED):
+        # Not `isinstance`, which would have a proxy fetch what it stands for.
+        if (kind := type(item)) not in _LEAVES:
+            if issubclass(kind, _SHARED):
                 continue
-            if isinstance(item, within):
+            if issubclass(kind, within):
                 waiting += gc.get_referents(item)
                 # The collector is not told of keys that are all strings.
-                if isinstance(item, dict):
-                    waiting += item.keys()
+                if issubclass(kind, dict):
+                    waiting += dict.keys(item)
         # The allocator rounds up to 16.
         total += (sys.getsizeof(item, 0) + 15) & ~15
     return total

@@ -102,7 +102,7 @@ class TieredCache(Lasting):
         super().__init__()
         self._tier, self._memory, handle = tier, Cache.__new__(Cache), _Tiered()
         native = self._memory._configure(self._names, options)
-        self._memory._bells, self._max_entries = self._bells, self._memory._max_entries
+        self._memory._bells = self._bells
         if self._memory._weigher is not None:
             check(_set_weigher(native, _WEIGHER, give(ref(self._memory)), DESTRUCTOR))
         if isinstance(tier, DiskCache):
@@ -169,6 +169,9 @@ class TieredCache(Lasting):
 
     def _listed_keys(self) -> Iterable[Any]:
         return self._tier if isinstance(self._tier, DiskCache) else self.memory
+
+    def _entry_limit(self) -> int | None:
+        return self._memory._max_entries
 
     def _before_exit(self) -> None:
         if self.tier_stats().pending_removals:
