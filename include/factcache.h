@@ -52,6 +52,7 @@
   {sizeof(factcache_disk_options_t), 0, FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, \
    FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, FACTCACHE_UNSET, NULL}
 #define FACTCACHE_DISK_STATS_INIT {sizeof(factcache_disk_stats_t), 0, 0, 0, 0, 0, 0, 0, 0, 0}
+#define FACTCACHE_DISK_REPORT_INIT {sizeof(factcache_disk_report_t), 0, 0, 0, 0, 0, 0, 0}
 #define FACTCACHE_ENTRY_INFO_INIT {sizeof(factcache_entry_info_t), 0, 0, 0, 0, 0}
 #define FACTCACHE_TIER_STATS_INIT {sizeof(factcache_tier_stats_t), 0, 0, 0, 0, 0, 0}
 #define FACTCACHE_REDIS_OPTIONS_INIT \
@@ -92,6 +93,16 @@
  * Declines the put if the key has an entry.
  */
 #define FACTCACHE_PUT_IF_ABSENT 8
+
+/**
+ * The largest record file that a reader reads, in bytes.
+ */
+#define FACTCACHE_MAX_RECORD_LEN 67108864
+
+/**
+ * How deep a record's arrays and objects may nest.
+ */
+#define FACTCACHE_MAX_JSON_DEPTH 256
 
 /**
  * A change waits for the device, and so survives a power cut.
@@ -488,6 +499,44 @@ typedef struct factcache_entry_info_t {
    */
   uint64_t version;
 } factcache_entry_info_t;
+
+/**
+ * What the directory of a disk cache holds. Start from FACTCACHE_DISK_REPORT_INIT.
+ */
+typedef struct factcache_disk_report_t {
+  /**
+   * sizeof(factcache_disk_report_t).
+   */
+  size_t struct_size;
+  /**
+   * The version of the format.
+   */
+  uint64_t format;
+  /**
+   * The live entries.
+   */
+  uint64_t entries;
+  /**
+   * The entries that have expired.
+   */
+  uint64_t expired;
+  /**
+   * The space that live and expired entries take, in bytes of whole blocks.
+   */
+  uint64_t size;
+  /**
+   * The files that are damaged or state a later version.
+   */
+  uint64_t faults;
+  /**
+   * The files that are being written, or that a killed writer left.
+   */
+  uint64_t temporary;
+  /**
+   * The files among the entries that no cache made.
+   */
+  uint64_t foreign;
+} factcache_disk_report_t;
 
 /**
  * What has happened beneath a cache's memory. Start from FACTCACHE_TIER_STATS_INIT.
@@ -1378,7 +1427,7 @@ factcache_result_t factcache_entries(const struct factcache_t *cache,
                                      struct factcache_entries_t **entries);
 
 /**
- * The next record, or FACTCACHE_END. Release the record.
+ * The next record, or FACTCACHE_END. Release the record. After an error the walk may go on.
  */
 FACTCACHE_API
 factcache_result_t factcache_entries_next(struct factcache_entries_t *entries,
@@ -1504,7 +1553,7 @@ factcache_result_t factcache_reader_open(const char *folder,
 
 /**
  * Opens the store in `folder`, to cache what `decoder` makes of each record, so that a hit skips
- * decoding too. `free_context` runs when the reader is closed, or now if this fails.
+ * decoding too. `free_context` runs when the reader's last handle is closed, or now if this fails.
  */
 FACTCACHE_API
 factcache_result_t factcache_reader_open_with(const char *folder,
@@ -1513,6 +1562,13 @@ factcache_result_t factcache_reader_open_with(const char *folder,
                                               void *context,
                                               factcache_destructor_t free_context,
                                               struct factcache_reader_t **reader);
+
+/**
+ * Another handle to the same reader, which is closed separately.
+ */
+FACTCACHE_API
+factcache_result_t factcache_reader_clone(const struct factcache_reader_t *reader,
+                                          struct factcache_reader_t **clone);
 
 /**
  * Closes a reader. Its records and iterators stay valid.
@@ -1554,6 +1610,13 @@ factcache_result_t factcache_reader_stream(const struct factcache_reader_t *read
                                            struct factcache_keys_t **ids);
 
 /**
+ * The store's folder, as an absolute path. Free it with factcache_string_free().
+ */
+FACTCACHE_API
+factcache_result_t factcache_reader_path(const struct factcache_reader_t *reader,
+                                         char **path);
+
+/**
  * The reader's cache, whose keys are the ids. It is lent until the reader is closed.
  */
 FACTCACHE_API
@@ -1568,7 +1631,15 @@ factcache_result_t factcache_disk_open(const char *path,
                                        struct factcache_disk_t **cache);
 
 /**
- * Closes a handle. Unless a tiered cache still uses the disk cache, this shuts it down.
+ * Another handle to the same cache, which is closed separately.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_clone(const struct factcache_disk_t *cache,
+                                        struct factcache_disk_t **clone);
+
+/**
+ * Closes a handle. Unless another handle, a walk, a flight or a tiered cache still uses the disk
+ * cache, this shuts it down.
  */
 FACTCACHE_API void factcache_disk_close(struct factcache_disk_t *cache);
 
@@ -1577,6 +1648,13 @@ FACTCACHE_API void factcache_disk_close(struct factcache_disk_t *cache);
  * threads may be in calls. The handle must still be closed.
  */
 FACTCACHE_API factcache_result_t factcache_disk_shutdown(const struct factcache_disk_t *cache);
+
+/**
+ * The directory, as it was given. Free it with factcache_string_free().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_path(const struct factcache_disk_t *cache,
+                                       char **path);
 
 /**
  * Saves the changed access counts now. Entries need no saving.
@@ -1714,6 +1792,16 @@ factcache_result_t factcache_disk_put(const struct factcache_disk_t *cache,
                                       size_t data_len);
 
 /**
+ * As factcache_put_if_absent().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_put_if_absent(const struct factcache_disk_t *cache,
+                                                const void *key,
+                                                size_t key_len,
+                                                const void *data,
+                                                size_t data_len);
+
+/**
  * As factcache_put_with(). The options may ask for no pin and no charge.
  */
 FACTCACHE_API
@@ -1731,15 +1819,6 @@ FACTCACHE_API
 factcache_result_t factcache_disk_remove(const struct factcache_disk_t *cache,
                                          const void *key,
                                          size_t key_len);
-
-/**
- * As factcache_remove_prefix().
- */
-FACTCACHE_API
-factcache_result_t factcache_disk_remove_prefix(const struct factcache_disk_t *cache,
-                                                const void *prefix,
-                                                size_t prefix_len,
-                                                uint64_t *removed);
 
 /**
  * As factcache_get_or_load(). A file error is only counted. A loader that sets an object gets it
@@ -1800,12 +1879,86 @@ factcache_result_t factcache_disk_info(const struct factcache_disk_t *cache,
                                        struct factcache_record_t **metadata);
 
 /**
+ * As factcache_get_many(). After an error every record is NULL.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_get_many(const struct factcache_disk_t *cache,
+                                           const struct factcache_bytes_t *keys,
+                                           size_t count,
+                                           struct factcache_record_t **records);
+
+/**
+ * As factcache_put_many().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_put_many(const struct factcache_disk_t *cache,
+                                           const struct factcache_bytes_t *keys,
+                                           const struct factcache_bytes_t *values,
+                                           size_t count);
+
+/**
+ * As factcache_remove_prefix().
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_remove_prefix(const struct factcache_disk_t *cache,
+                                                const void *prefix,
+                                                size_t prefix_len,
+                                                uint64_t *removed);
+
+/**
+ * As factcache_remove_if(). It reads every file. After an error the others have still been judged.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_remove_if(const struct factcache_disk_t *cache,
+                                            factcache_predicate_t predicate,
+                                            void *context,
+                                            uint64_t *removed);
+
+/**
+ * As factcache_entries(), for the present keys. Each step reads a file, and may fail.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_entries(const struct factcache_disk_t *cache,
+                                          struct factcache_entries_t **entries);
+
+/**
+ * Reads the header of each entry in the directory `path`. It takes no lock and changes nothing,
+ * so the cache may be in use meanwhile.
+ *
+ * `entries` gets the live keys as a top list, with the frequencies last saved. `faults` gets a
+ * record for each faulty file: its key is the path, and its bytes say what is wrong. Either may
+ * be NULL.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_report_read(const char *path,
+                                              struct factcache_disk_report_t *report,
+                                              struct factcache_keys_t **entries,
+                                              struct factcache_entries_t **faults);
+
+/**
+ * Like factcache_disk_report_read(), and checks each value against its checksum. Damage is no
+ * error, but is listed among the faults.
+ */
+FACTCACHE_API
+factcache_result_t factcache_disk_report_verify(const char *path,
+                                                struct factcache_disk_report_t *report,
+                                                struct factcache_keys_t **entries,
+                                                struct factcache_entries_t **faults);
+
+/**
  * Opens a memory cache with `options` in front of `disk`, whose handle you may close at any time.
  */
 FACTCACHE_API
 factcache_result_t factcache_tiered_open_disk(const struct factcache_options_t *options,
                                               const struct factcache_disk_t *disk,
                                               struct factcache_tiered_t **cache);
+
+/**
+ * Another handle to the same cache, which is closed separately.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_clone(const struct factcache_tiered_t *cache,
+                                          struct factcache_tiered_t **clone);
 
 /**
  * Closes a handle, and with it the memory and the tier unless they have other handles.
@@ -1923,6 +2076,16 @@ factcache_result_t factcache_tiered_put(const struct factcache_tiered_t *cache,
                                         size_t data_len);
 
 /**
+ * As factcache_put_if_absent().
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_put_if_absent(const struct factcache_tiered_t *cache,
+                                                  const void *key,
+                                                  size_t key_len,
+                                                  const void *data,
+                                                  size_t data_len);
+
+/**
  * Like factcache_tiered_put(), with options, which may be NULL and may ask for no charge.
  * FACTCACHE_DECLINED if the bytes are not stored.
  */
@@ -1941,15 +2104,6 @@ FACTCACHE_API
 factcache_result_t factcache_tiered_remove(const struct factcache_tiered_t *cache,
                                            const void *key,
                                            size_t key_len);
-
-/**
- * As factcache_remove_prefix(), in both. It gives the larger of the two counts.
- */
-FACTCACHE_API
-factcache_result_t factcache_tiered_remove_prefix(const struct factcache_tiered_t *cache,
-                                                  const void *prefix,
-                                                  size_t prefix_len,
-                                                  uint64_t *removed);
 
 /**
  * As factcache_get_or_load(), asking the tier before the loader. A failing tier is only counted.
@@ -1985,6 +2139,33 @@ factcache_result_t factcache_tiered_promote(const struct factcache_tiered_t *cac
                                             const void *key,
                                             size_t key_len,
                                             struct factcache_record_t **record);
+
+/**
+ * As factcache_get_many(). The tier is asked for each key that memory lacks.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_get_many(const struct factcache_tiered_t *cache,
+                                             const struct factcache_bytes_t *keys,
+                                             size_t count,
+                                             struct factcache_record_t **records);
+
+/**
+ * As factcache_put_many().
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_put_many(const struct factcache_tiered_t *cache,
+                                             const struct factcache_bytes_t *keys,
+                                             const struct factcache_bytes_t *values,
+                                             size_t count);
+
+/**
+ * As factcache_remove_prefix(), in both. It gives the larger of the two counts.
+ */
+FACTCACHE_API
+factcache_result_t factcache_tiered_remove_prefix(const struct factcache_tiered_t *cache,
+                                                  const void *prefix,
+                                                  size_t prefix_len,
+                                                  uint64_t *removed);
 
 /**
  * Opens a memory cache with `options` in front of the Redis server or cluster at `url`:

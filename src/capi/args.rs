@@ -23,6 +23,11 @@ pub(super) fn output<'a, T>(
     Ok(required(place, name)?.write(ptr::null_mut()))
 }
 
+/// The same for a handle that the caller may not want.
+pub(super) fn optional_output<T>(place: Option<&mut MaybeUninit<*mut T>>) -> Option<&mut *mut T> {
+    place.map(|place| place.write(ptr::null_mut()))
+}
+
 /// Gives a new handle to the caller.
 pub(super) fn hand_over<T>(place: &mut *mut T, handle: T) -> Outcome {
     *place = Box::into_raw(Box::new(handle));

@@ -3,10 +3,10 @@
 use std::mem::MaybeUninit;
 
 use super::args::{hand_over, output, required};
-use super::calls::{Handle, acting, counting, sizing};
+use super::calls::{Handle, acting, counting, opened, sizing};
 use super::guard::{free, guard, guard_or};
 use super::options::factcache_options_t;
-use super::result::{FACTCACHE_OK, Outcome, factcache_result_t};
+use super::result::{FACTCACHE_OK, factcache_result_t};
 use crate::Cache;
 
 /// The longest key, in bytes.
@@ -18,11 +18,6 @@ const _: () = assert!(FACTCACHE_MAX_KEY_LEN == crate::MAX_KEY_LEN);
 /// A cache without a limit is disabled: gets miss, puts store nothing, loads run their loader, and
 /// size, count, top, stats, clear and resizing give FACTCACHE_ERROR_NOT_ENABLED.
 pub struct factcache_t(pub(super) Cache<[u8]>);
-
-#[inline(always)]
-pub(super) fn cache_of(cache: Option<&factcache_t>) -> Outcome<&Cache<[u8]>> {
-    Ok(&required(cache, "cache")?.0)
-}
 
 impl Handle for factcache_t {
     type Cache = Cache<[u8]>;
@@ -54,12 +49,7 @@ pub extern "C" fn factcache_clone(
     cache: Option<&factcache_t>,
     clone: Option<&mut MaybeUninit<*mut factcache_t>>,
 ) -> factcache_result_t {
-    guard(|| {
-        hand_over(
-            output(clone, "clone")?,
-            factcache_t(cache_of(cache)?.clone()),
-        )
-    })
+    guard(|| hand_over(output(clone, "clone")?, factcache_t(opened(cache)?.clone())))
 }
 
 /// Closes a handle. Closing a cache's last one waits for its thread to end and frees the entries.
@@ -71,7 +61,7 @@ pub extern "C" fn factcache_close(cache: Option<Box<factcache_t>>) {
 /// Whether the cache has a limit, and so holds entries. False for NULL.
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_is_enabled(cache: Option<&factcache_t>) -> bool {
-    guard_or(false, || Ok(cache_of(cache)?.is_enabled()))
+    guard_or(false, || Ok(opened(cache)?.is_enabled()))
 }
 
 /// The entries' total charge, its limit (UINT64_MAX if there is none), and the one as a percentage
@@ -94,7 +84,7 @@ pub extern "C" fn factcache_count(
 ) -> factcache_result_t {
     guard(|| {
         let count = required(count, "count")?.write(0);
-        *count = cache_of(cache)?.count()?;
+        *count = opened(cache)?.count()?;
         Ok(FACTCACHE_OK)
     })
 }

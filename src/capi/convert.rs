@@ -4,8 +4,9 @@ use std::ffi::{CStr, c_int, c_void};
 use std::ptr;
 
 use super::args::{Growable, array, bytes, read_struct, required};
-use super::cache::{cache_of, factcache_t};
+use super::cache::factcache_t;
 use super::callback::call_host;
+use super::calls::opened;
 use super::guard::{guard, guard_or};
 use super::record::{borrow, factcache_record_t};
 use super::result::{FACTCACHE_ERROR_INTERNAL, FACTCACHE_OK, Failure, Outcome, factcache_result_t};
@@ -40,7 +41,7 @@ unsafe impl Growable for factcache_converter_t {
 }
 
 impl factcache_converter_t {
-    pub(super) fn convert(&self, record: Option<&Record<[u8]>>) -> Outcome<*mut c_void> {
+    fn convert(&self, record: Option<&Record<[u8]>>) -> Outcome<*mut c_void> {
         let from_bytes = required(self.from_bytes, "from_bytes")?;
         let from_object = required(self.from_object, "from_object")?;
         // SAFETY: the host's functions get its own objects, or live bytes.
@@ -114,7 +115,7 @@ pub unsafe extern "C" fn factcache_get_many_converted(
         let keys = keys.ok_or_else(|| {
             Failure::invalid("keys", format_args!("they do not divide into {count}"))
         })?;
-        let records = cache_of(cache)?.get_many(keys);
+        let records = opened(cache)?.get_many(keys);
         for (index, record) in records.iter().enumerate() {
             if let Some(Some(later)) = records.get(index + LOOKAHEAD) {
                 let lines = later.chunks(64).take(8).map(|line| line.as_ptr().addr());

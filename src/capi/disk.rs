@@ -12,6 +12,7 @@ use super::clock::factcache_clock_t;
 use super::guard::{free, guard};
 use super::keys::factcache_keys_t;
 use super::result::{FACTCACHE_OK, Outcome, factcache_result_t};
+use super::string::give_path;
 use crate::{DiskCache, DiskCacheBuilder};
 
 /// A change waits for the device, and so survives a power cut.
@@ -156,7 +157,20 @@ pub unsafe extern "C" fn factcache_disk_open(
     })
 }
 
-/// Closes a handle. Unless a tiered cache still uses the disk cache, this shuts it down.
+/// Another handle to the same cache, which is closed separately.
+#[unsafe(no_mangle)]
+pub extern "C" fn factcache_disk_clone(
+    cache: Option<&factcache_disk_t>,
+    clone: Option<&mut MaybeUninit<*mut factcache_disk_t>>,
+) -> factcache_result_t {
+    guard(|| {
+        let place = output(clone, "clone")?;
+        hand_over(place, factcache_disk_t(opened(cache)?.clone()))
+    })
+}
+
+/// Closes a handle. Unless another handle, a walk, a flight or a tiered cache still uses the disk
+/// cache, this shuts it down.
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_disk_close(cache: Option<Box<factcache_disk_t>>) {
     free(cache);
@@ -167,6 +181,15 @@ pub extern "C" fn factcache_disk_close(cache: Option<Box<factcache_disk_t>>) {
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_disk_shutdown(cache: Option<&factcache_disk_t>) -> factcache_result_t {
     acting(cache, DiskCache::close)
+}
+
+/// The directory, as it was given. Free it with factcache_string_free().
+#[unsafe(no_mangle)]
+pub extern "C" fn factcache_disk_path(
+    cache: Option<&factcache_disk_t>,
+    path: Option<&mut MaybeUninit<*mut c_char>>,
+) -> factcache_result_t {
+    guard(|| give_path(output(path, "path")?, opened(cache)?.path()))
 }
 
 /// Saves the changed access counts now. Entries need no saving.

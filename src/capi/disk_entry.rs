@@ -1,11 +1,11 @@
-//! Calls about the entries of a disk cache.
+//! Calls about one entry of a disk cache.
 
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::time::{Duration, SystemTime};
 
-use super::args::{Growable, bytes, milliseconds, struct_size, write_struct};
-use super::calls::{counting, finding, opened, with_key, write_number, write_ttl};
+use super::args::{Growable, bytes, milliseconds, optional_output, struct_size, write_struct};
+use super::calls::{finding, opened, with_key, write_number, write_ttl};
 use super::disk::factcache_disk_t;
 use super::load::{Request, as_bytes, factcache_loader_t};
 use super::load_steps::{begin, factcache_flight_t};
@@ -188,6 +188,23 @@ pub unsafe extern "C" fn factcache_disk_put(
     }
 }
 
+/// As factcache_put_if_absent().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn factcache_disk_put_if_absent(
+    cache: Option<&factcache_disk_t>,
+    key: *const c_void,
+    key_len: usize,
+    data: *const c_void,
+    data_len: usize,
+) -> factcache_result_t {
+    // SAFETY: the header's rule for keys and values.
+    unsafe {
+        with_key(cache, key, key_len, |cache, key| {
+            ok_or_declined(cache.put_if_absent(key, bytes(data, data_len, "data")?)?)
+        })
+    }
+}
+
 /// As factcache_put_with(). The options may ask for no pin and no charge.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn factcache_disk_put_with(
@@ -218,22 +235,6 @@ pub unsafe extern "C" fn factcache_disk_remove(
     unsafe {
         with_key(cache, key, key_len, |cache, key| {
             ok_or_miss(cache.remove(key)?)
-        })
-    }
-}
-
-/// As factcache_remove_prefix().
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn factcache_disk_remove_prefix(
-    cache: Option<&factcache_disk_t>,
-    prefix: *const c_void,
-    prefix_len: usize,
-    removed: Option<&mut MaybeUninit<u64>>,
-) -> factcache_result_t {
-    // SAFETY: the header's rule for keys.
-    unsafe {
-        counting(cache, removed, |cache| {
-            Ok(cache.remove_prefix(bytes(prefix, prefix_len, "prefix")?)?)
         })
     }
 }
@@ -343,7 +344,7 @@ pub unsafe extern "C" fn factcache_disk_info(
     info: *mut factcache_entry_info_t,
     metadata: Option<&mut MaybeUninit<*mut factcache_record_t>>,
 ) -> factcache_result_t {
-    let metadata = metadata.map(|place| place.write(std::ptr::null_mut()));
+    let metadata = optional_output(metadata);
     // SAFETY: the header's rules for keys and structs.
     unsafe {
         with_key(cache, key, key_len, |cache, key| {
@@ -353,7 +354,10 @@ pub unsafe extern "C" fn factcache_disk_info(
             };
             write_struct(info, factcache_entry_info_t::from(&found), "info")?;
             metadata.map_or(Ok(FACTCACHE_OK), |place| {
-                give(place, Value::bytes(found.metadata).into_loose_record(key))
+                give(
+                    place,
+                    Value::bytes(found.metadata).into_loose_record(key, None),
+                )
             })
         })
     }

@@ -5,8 +5,8 @@ use std::mem::MaybeUninit;
 use std::time::Duration;
 
 use super::args::{bytes, required, room};
-use super::cache::{cache_of, factcache_t};
-use super::calls::{finding, with_key, write_number, write_ttl};
+use super::cache::factcache_t;
+use super::calls::{finding, opened, with_key, write_number, write_ttl};
 use super::guard::guard;
 use super::record::{copy_out, factcache_record_t};
 use super::result::{FACTCACHE_MISS, factcache_result_t, ok_or_miss};
@@ -89,7 +89,7 @@ pub unsafe extern "C" fn factcache_get_copy(
     guard(|| {
         let data_len = required(data_len, "data_len")?.write(0);
         // SAFETY: the header's rule for keys.
-        let record = cache_of(cache)?.get(unsafe { bytes(key, key_len, "key") }?);
+        let record = opened(cache)?.get(unsafe { bytes(key, key_len, "key") }?);
         // SAFETY: the same rule; the key, which may lie in the buffer, is no longer in use.
         let buffer = unsafe { room(buffer.cast(), buffer_len, "buffer") }?;
         record.map_or(Ok(FACTCACHE_MISS), |record| {

@@ -5,7 +5,8 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::args::{hand_over, output, required};
-use super::cache::{cache_of, factcache_t};
+use super::cache::factcache_t;
+use super::calls::opened;
 use super::guard::{free, guard, guard_or};
 use super::result::{FACTCACHE_END, FACTCACHE_OK, factcache_result_t};
 
@@ -47,7 +48,7 @@ pub extern "C" fn factcache_top(
     guard(|| {
         hand_over(
             output(keys, "keys")?,
-            factcache_keys_t::ranked(cache_of(cache)?.top(n)?),
+            factcache_keys_t::ranked(opened(cache)?.top(n)?),
         )
     })
 }
@@ -61,7 +62,7 @@ pub extern "C" fn factcache_keys(
     guard(|| {
         hand_over(
             output(keys, "keys")?,
-            factcache_keys_t::new(cache_of(cache)?.keys().map(Ok)),
+            factcache_keys_t::new(opened(cache)?.keys().map(Ok)),
         )
     })
 }

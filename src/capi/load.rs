@@ -5,8 +5,9 @@ use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 
 use super::args::{bytes, c_string, output, required};
-use super::cache::{cache_of, factcache_t};
+use super::cache::factcache_t;
 use super::callback::{call_host, factcache_destructor_t};
+use super::calls::opened;
 use super::guard::guard;
 use super::put::{Storing, factcache_put_options_t};
 use super::record::{factcache_record_t, give};
@@ -60,7 +61,7 @@ impl factcache_load_t {
             (None, 0, None) => ("it set no value".to_owned(), None),
             (None, _, _) => (format!("it returned {status}"), None),
         };
-        let detail = value.map(|value| value.into_loose_record(&[]));
+        let detail = value.map(|value| value.into_loose_record(&[], None));
         Err(Box::new(LoadFailure { message, detail }))
     }
 
@@ -142,7 +143,7 @@ pub unsafe extern "C" fn factcache_get_or_load(
             options,
         };
         asked.run(record, |key, storing, loader| {
-            Ok(cache_of(cache)?.load(key, storing.options.version, loader)?)
+            Ok(opened(cache)?.load(key, storing.options.version, loader)?)
         })
     }
 }

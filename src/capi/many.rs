@@ -5,9 +5,9 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::args::{array, bytes, hand_over, output, required, room};
-use super::cache::{cache_of, factcache_t};
+use super::cache::factcache_t;
 use super::callback::call_host;
-use super::calls::counting;
+use super::calls::{Handle, counting, opened};
 use super::guard::{free, guard};
 use super::record::{factcache_record_t, give, into_raw, lend};
 use super::result::{FACTCACHE_END, FACTCACHE_OK, Outcome, factcache_result_t};
@@ -28,7 +28,15 @@ pub type factcache_predicate_t = Option<
 >;
 
 /// A walk over a cache's records. It keeps its cache open until it is freed.
-pub struct factcache_entries_t(Box<dyn Iterator<Item = Record<[u8]>> + Send>);
+pub struct factcache_entries_t(Box<dyn Iterator<Item = crate::Result<Record<[u8]>>> + Send>);
+
+impl factcache_entries_t {
+    pub(super) fn new(
+        records: impl Iterator<Item = crate::Result<Record<[u8]>>> + Send + 'static,
+    ) -> Self {
+        Self(Box::new(records))
+    }
+}
 
 /// # Safety
 /// As for [`array`], for the array and for each of its items.
@@ -46,6 +54,67 @@ pub(super) unsafe fn slices<'a>(
     }
 }
 
+/// The body of every `get_many`.
+///
+/// # Safety
+/// As for [`slices`], and `records` must have room for `count` handles.
+pub(super) unsafe fn getting_many<H: Handle>(
+    cache: Option<&H>,
+    keys: *const factcache_bytes_t,
+    count: usize,
+    records: *mut *mut factcache_record_t,
+    get: impl FnOnce(&H::Cache, Vec<&[u8]>) -> crate::Result<Vec<Option<Record<[u8]>>>>,
+) -> factcache_result_t {
+    guard(|| {
+        // SAFETY: by the contract.
+        let places = unsafe { room(records, count, "records") }?;
+        places.fill(MaybeUninit::new(ptr::null_mut()));
+        // SAFETY: by the contract.
+        let found = get(opened(cache)?, unsafe { slices(keys, count, "keys") }?)?;
+        for (place, record) in places.iter_mut().zip(found) {
+            place.write(record.map_or(ptr::null_mut(), into_raw));
+        }
+        Ok(FACTCACHE_OK)
+    })
+}
+
+/// The body of every `put_many`.
+///
+/// # Safety
+/// As for [`slices`], for both arrays.
+pub(super) unsafe fn putting_many<H: Handle>(
+    cache: Option<&H>,
+    keys: *const factcache_bytes_t,
+    values: *const factcache_bytes_t,
+    count: usize,
+    put: impl FnOnce(&H::Cache, &mut dyn Iterator<Item = (&[u8], &[u8])>) -> crate::Result<()>,
+) -> factcache_result_t {
+    guard(|| {
+        // SAFETY: by the contract.
+        let (keys, values) = unsafe {
+            (
+                slices(keys, count, "keys")?,
+                slices(values, count, "values")?,
+            )
+        };
+        put(opened(cache)?, &mut keys.into_iter().zip(values))?;
+        Ok(FACTCACHE_OK)
+    })
+}
+
+/// A host's predicate as a closure.
+///
+/// # Safety
+/// The header's rule for callbacks.
+pub(super) unsafe fn judge(
+    predicate: factcache_predicate_t,
+    context: *mut c_void,
+) -> Outcome<impl Fn(&Record<[u8]>) -> bool> {
+    let predicate = required(predicate, "predicate")?;
+    // SAFETY: the host's function gets its own context and a live record.
+    Ok(move |record: &Record<[u8]>| call_host(|| unsafe { predicate(context, lend(record)) }))
+}
+
 /// Sets each of `count` records as factcache_get() would, to NULL for a miss, but faster.
 /// Release each record. Misses do not change the result.
 #[unsafe(no_mangle)]
@@ -55,17 +124,12 @@ pub unsafe extern "C" fn factcache_get_many(
     count: usize,
     records: *mut *mut factcache_record_t,
 ) -> factcache_result_t {
-    guard(|| {
-        // SAFETY: the caller has room for `count` records.
-        let places = unsafe { room(records, count, "records") }?;
-        places.fill(MaybeUninit::new(ptr::null_mut()));
-        // SAFETY: the header's rule for keys.
-        let found = cache_of(cache)?.get_many(unsafe { slices(keys, count, "keys") }?);
-        for (place, record) in places.iter_mut().zip(found) {
-            place.write(record.map_or(ptr::null_mut(), into_raw));
-        }
-        Ok(FACTCACHE_OK)
-    })
+    // SAFETY: the header's rule for keys; the caller has room for `count` records.
+    unsafe {
+        getting_many(cache, keys, count, records, |cache, keys| {
+            Ok(cache.get_many(keys))
+        })
+    }
 }
 
 /// Puts `count` pairs in order. The result is the first refusal; the other pairs are stored all
@@ -77,17 +141,12 @@ pub unsafe extern "C" fn factcache_put_many(
     values: *const factcache_bytes_t,
     count: usize,
 ) -> factcache_result_t {
-    guard(|| {
-        // SAFETY: the header's rule for keys and values.
-        let (keys, values) = unsafe {
-            (
-                slices(keys, count, "keys")?,
-                slices(values, count, "values")?,
-            )
-        };
-        cache_of(cache)?.put_many(keys.into_iter().zip(values))?;
-        Ok(FACTCACHE_OK)
-    })
+    // SAFETY: the header's rule for keys and values.
+    unsafe {
+        putting_many(cache, keys, values, count, |cache, pairs| {
+            cache.put_many(pairs)
+        })
+    }
 }
 
 /// Removes the entries whose keys start with `prefix`, and counts them. `removed` may be NULL.
@@ -115,11 +174,8 @@ pub unsafe extern "C" fn factcache_remove_if(
     removed: Option<&mut MaybeUninit<u64>>,
 ) -> factcache_result_t {
     counting(cache, removed, |cache| {
-        let predicate = required(predicate, "predicate")?;
-        Ok(cache.remove_matching(&[], |record| {
-            // SAFETY: the host's function gets its own context and a live record.
-            call_host(|| unsafe { predicate(context, lend(record)) })
-        }))
+        // SAFETY: the header's rule for callbacks.
+        Ok(cache.remove_matching(&[], unsafe { judge(predicate, context) }?))
     })
 }
 
@@ -135,12 +191,12 @@ pub extern "C" fn factcache_entries(
         let place = output(entries, "entries")?;
         hand_over(
             place,
-            factcache_entries_t(Box::new(cache_of(cache)?.entries())),
+            factcache_entries_t::new(opened(cache)?.entries().map(Ok)),
         )
     })
 }
 
-/// The next record, or FACTCACHE_END. Release the record.
+/// The next record, or FACTCACHE_END. Release the record. After an error the walk may go on.
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_entries_next(
     entries: Option<&mut factcache_entries_t>,
@@ -149,7 +205,7 @@ pub extern "C" fn factcache_entries_next(
     guard(|| {
         let place = output(record, "record")?;
         let next = required(entries, "entries")?.0.next();
-        next.map_or(Ok(FACTCACHE_END), |record| give(place, record))
+        next.map_or(Ok(FACTCACHE_END), |record| give(place, record?))
     })
 }
 

@@ -31,6 +31,8 @@ mod keys;
 
 mod stats;
 
+mod string;
+
 mod registry;
 
 mod reader;
@@ -39,9 +41,15 @@ mod disk;
 
 mod disk_entry;
 
+mod disk_many;
+
+mod disk_report;
+
 mod tiered;
 
 mod tiered_entry;
+
+mod tiered_many;
 
 mod redis;
 

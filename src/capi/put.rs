@@ -4,8 +4,9 @@ use std::ffi::c_void;
 use std::time::Duration;
 
 use super::args::{Growable, bytes, read_struct, unknown};
-use super::cache::{cache_of, factcache_t};
+use super::cache::factcache_t;
 use super::callback::factcache_destructor_t;
+use super::calls::opened;
 use super::guard::guard;
 use super::result::{FACTCACHE_OK, Outcome, factcache_result_t, ok_or_declined};
 use super::value::{Value, refuse_charge};
@@ -81,7 +82,7 @@ impl Storing {
     }
 
     fn put(self, cache: Option<&factcache_t>, key: &[u8], value: Value<'_>) -> Outcome {
-        ok_or_declined(cache_of(cache)?.put_with(key, value.charged(self.charge), self.options)?)
+        ok_or_declined(opened(cache)?.put_with(key, value.charged(self.charge), self.options)?)
     }
 }
 
@@ -99,7 +100,7 @@ pub unsafe extern "C" fn factcache_put(
     guard(|| {
         // SAFETY: the header's rule for keys and values.
         let (key, data) = unsafe { (bytes(key, key_len, "key")?, bytes(data, data_len, "data")?) };
-        cache_of(cache)?.put(key, data)?;
+        opened(cache)?.put(key, data)?;
         Ok(FACTCACHE_OK)
     })
 }
@@ -116,7 +117,7 @@ pub unsafe extern "C" fn factcache_put_if_absent(
     guard(|| {
         // SAFETY: the header's rule for keys and values.
         let (key, data) = unsafe { (bytes(key, key_len, "key")?, bytes(data, data_len, "data")?) };
-        ok_or_declined(cache_of(cache)?.put_if_absent(key, data)?)
+        ok_or_declined(opened(cache)?.put_if_absent(key, data)?)
     })
 }
 

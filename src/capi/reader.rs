@@ -12,8 +12,16 @@ use super::load::factcache_load_t;
 use super::options::factcache_options_t;
 use super::record::{factcache_record_t, give};
 use super::result::{Outcome, factcache_result_t};
+use super::string::give_path;
 use super::value::Value;
 use crate::{BoxError, PutOptions, RecordReader};
+
+/// The largest record file that a reader reads, in bytes.
+pub const FACTCACHE_MAX_RECORD_LEN: u64 = 67108864;
+const _: () = assert!(FACTCACHE_MAX_RECORD_LEN == crate::MAX_RECORD_LEN);
+/// How deep a record's arrays and objects may nest.
+pub const FACTCACHE_MAX_JSON_DEPTH: usize = 256;
+const _: () = assert!(FACTCACHE_MAX_JSON_DEPTH == crate::MAX_JSON_DEPTH);
 
 /// Turns a record's JSON into what is cached: sets it on `load` and returns 0, as a loader does.
 ///
@@ -72,7 +80,7 @@ pub unsafe extern "C" fn factcache_reader_open(
 }
 
 /// Opens the store in `folder`, to cache what `decoder` makes of each record, so that a hit skips
-/// decoding too. `free_context` runs when the reader is closed, or now if this fails.
+/// decoding too. `free_context` runs when the reader's last handle is closed, or now if this fails.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn factcache_reader_open_with(
     folder: *const c_char,
@@ -124,6 +132,21 @@ pub unsafe extern "C" fn factcache_reader_open_with(
     })
 }
 
+/// Another handle to the same reader, which is closed separately.
+#[unsafe(no_mangle)]
+pub extern "C" fn factcache_reader_clone(
+    reader: Option<&factcache_reader_t>,
+    clone: Option<&mut MaybeUninit<*mut factcache_reader_t>>,
+) -> factcache_result_t {
+    guard(|| {
+        let place = output(clone, "clone")?;
+        hand_over(
+            place,
+            factcache_reader_t::new(required(reader, "reader")?.reader.clone()),
+        )
+    })
+}
+
 /// Closes a reader. Its records and iterators stay valid.
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_reader_close(reader: Option<Box<factcache_reader_t>>) {
@@ -163,7 +186,7 @@ pub unsafe extern "C" fn factcache_reader_read_raw(
         );
         // SAFETY: the header's rule for keys.
         let raw = reader.read_raw(unsafe { name(id, id_len, "id") }?)?;
-        give(place, Value::bytes(raw).into_loose_record(&[]))
+        give(place, Value::bytes(raw).into_loose_record(&[], None))
     })
 }
 
@@ -192,6 +215,20 @@ pub unsafe extern "C" fn factcache_reader_stream(
         // SAFETY: the header's rule for keys.
         let stream = unsafe { name(stream, stream_len, "stream") }?;
         hand_over(place, factcache_keys_t::new(reader.stream(stream)?))
+    })
+}
+
+/// The store's folder, as an absolute path. Free it with factcache_string_free().
+#[unsafe(no_mangle)]
+pub extern "C" fn factcache_reader_path(
+    reader: Option<&factcache_reader_t>,
+    path: Option<&mut MaybeUninit<*mut c_char>>,
+) -> factcache_result_t {
+    guard(|| {
+        give_path(
+            output(path, "path")?,
+            required(reader, "reader")?.reader.path(),
+        )
     })
 }
 

@@ -45,7 +45,7 @@ pub(super) unsafe fn borrow(
 
 /// The record's bytes, of which an object has none.
 #[inline(always)]
-pub(super) fn bytes_of(record: &Record<[u8]>) -> Option<&[u8]> {
+fn bytes_of(record: &Record<[u8]>) -> Option<&[u8]> {
     #[cold]
     fn wide() {}
 

@@ -1,12 +1,14 @@
 //! Statistics, as a struct and as text.
 
-use std::ffi::{CString, c_char};
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
 use super::args::{Growable, array, output, read_struct, struct_size, text, write_struct};
-use super::cache::{cache_of, factcache_t};
-use super::guard::{free, guard};
-use super::result::{FACTCACHE_OK, Failure, Outcome, factcache_result_t};
+use super::cache::factcache_t;
+use super::calls::opened;
+use super::guard::guard;
+use super::result::factcache_result_t;
+use super::string::give_text;
 use crate::Stats;
 
 /// What a cache has done since it was opened, and what it holds. Start from FACTCACHE_STATS_INIT.
@@ -107,14 +109,6 @@ impl From<factcache_stats_t> for Stats {
     }
 }
 
-/// Gives text for `factcache_string_free`.
-pub(super) fn give_text(place: &mut *mut c_char, text: String) -> Outcome {
-    *place = CString::new(text)
-        .map_err(|error| Failure::invalid("text", error))?
-        .into_raw();
-    Ok(FACTCACHE_OK)
-}
-
 /// Fills `stats`, whose struct_size you have set.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn factcache_stats(
@@ -122,7 +116,7 @@ pub unsafe extern "C" fn factcache_stats(
     stats: *mut factcache_stats_t,
 ) -> factcache_result_t {
     // SAFETY: the header's rule for structs.
-    guard(|| unsafe { write_struct(stats, cache_of(cache)?.stats()?.into(), "stats") })
+    guard(|| unsafe { write_struct(stats, opened(cache)?.stats()?.into(), "stats") })
 }
 
 /// The figures as one JSON object. Free it with factcache_string_free().
@@ -162,11 +156,4 @@ pub unsafe extern "C" fn factcache_stats_to_prometheus(
         }
         give_text(place, Stats::all_to_prometheus(&caches))
     })
-}
-
-/// Frees text that the library gave through a `char **`. Its length must not have been changed.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn factcache_string_free(string: *mut c_char) {
-    // SAFETY: it came from `give_text`.
-    free((!string.is_null()).then(|| unsafe { CString::from_raw(string) }));
 }

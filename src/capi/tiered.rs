@@ -62,6 +62,18 @@ pub extern "C" fn factcache_tiered_open_disk(
     })
 }
 
+/// Another handle to the same cache, which is closed separately.
+#[unsafe(no_mangle)]
+pub extern "C" fn factcache_tiered_clone(
+    cache: Option<&factcache_tiered_t>,
+    clone: Option<&mut MaybeUninit<*mut factcache_tiered_t>>,
+) -> factcache_result_t {
+    guard(|| {
+        let place = output(clone, "clone")?;
+        hand_over(place, factcache_tiered_t(opened(cache)?.clone()))
+    })
+}
+
 /// Closes a handle, and with it the memory and the tier unless they have other handles.
 #[unsafe(no_mangle)]
 pub extern "C" fn factcache_tiered_close(cache: Option<Box<factcache_tiered_t>>) {

@@ -1,11 +1,11 @@
-//! Calls about the entries of a tiered cache.
+//! Calls about one entry of a tiered cache.
 
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::time::Duration;
 
 use super::args::bytes;
-use super::calls::{counting, finding, opened, with_key, write_ttl};
+use super::calls::{finding, opened, with_key, write_ttl};
 use super::load::{Request, as_bytes, factcache_loader_t};
 use super::load_steps::{begin, factcache_flight_t};
 use super::put::{Storing, factcache_put_options_t};
@@ -143,6 +143,23 @@ pub unsafe extern "C" fn factcache_tiered_put(
     }
 }
 
+/// As factcache_put_if_absent().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn factcache_tiered_put_if_absent(
+    cache: Option<&factcache_tiered_t>,
+    key: *const c_void,
+    key_len: usize,
+    data: *const c_void,
+    data_len: usize,
+) -> factcache_result_t {
+    // SAFETY: the header's rule for keys and values.
+    unsafe {
+        with_key(cache, key, key_len, |cache, key| {
+            ok_or_declined(cache.put_if_absent(key, bytes(data, data_len, "data")?)?)
+        })
+    }
+}
+
 /// Like factcache_tiered_put(), with options, which may be NULL and may ask for no charge.
 /// FACTCACHE_DECLINED if the bytes are not stored.
 #[unsafe(no_mangle)]
@@ -174,22 +191,6 @@ pub unsafe extern "C" fn factcache_tiered_remove(
     unsafe {
         with_key(cache, key, key_len, |cache, key| {
             ok_or_miss(cache.remove(key)?)
-        })
-    }
-}
-
-/// As factcache_remove_prefix(), in both. It gives the larger of the two counts.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn factcache_tiered_remove_prefix(
-    cache: Option<&factcache_tiered_t>,
-    prefix: *const c_void,
-    prefix_len: usize,
-    removed: Option<&mut MaybeUninit<u64>>,
-) -> factcache_result_t {
-    // SAFETY: the header's rule for keys.
-    unsafe {
-        counting(cache, removed, |cache| {
-            Ok(cache.remove_prefix(bytes(prefix, prefix_len, "prefix")?)?)
         })
     }
 }

@@ -71,10 +71,10 @@ impl<'a> Value<'a> {
     }
 
     /// A record that belongs to no cache. `key` must be within the limit.
-    pub(super) fn into_loose_record(self, key: &[u8]) -> Record<[u8]> {
+    pub(super) fn into_loose_record(self, key: &[u8], version: Option<u64>) -> Record<[u8]> {
         self.into_record(Label {
             key,
-            version: None,
+            version,
             charge: 0,
         })
     }

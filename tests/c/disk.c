@@ -180,6 +180,74 @@ static void memory_is_in_front_of_disk(void) {
     factcache_tiered_close(cache);
 }
 
+static bool has_version_2(void *calls, const factcache_record_t *record) {
+    uint64_t version;
+    count_call(calls);
+    return factcache_record_version(record, &version) && version == 2;
+}
+
+static void clones_work_on_many_entries(void) {
+    factcache_disk_t *first, *disk;
+    OK(factcache_disk_open("many", NULL, &first));
+    OK(factcache_disk_clone(first, &disk));
+    factcache_disk_close(first);
+    factcache_tiered_t *original = over(disk), *cache;
+    OK(factcache_tiered_clone(original, &cache));
+    factcache_tiered_close(original);
+
+    const factcache_bytes_t keys[] = {{"a", 1}, {"b", 1}, {"c", 1}};
+    const factcache_bytes_t values[] = {{"1", 1}, {"2", 1}};
+    factcache_record_t *records[3];
+    OK(factcache_disk_put_many(disk, keys, values, 1));
+    OK(factcache_tiered_put_many(cache, keys + 1, values + 1, 1));
+    GIVES(FACTCACHE_DECLINED, factcache_disk_put_if_absent(disk, TEXT("b"), TEXT("3")));
+    GIVES(FACTCACHE_DECLINED, factcache_tiered_put_if_absent(cache, TEXT("a"), TEXT("3")));
+    OK(factcache_disk_get_many(disk, keys, 3, records));
+    CHECK(was(records[0], "1") && was(records[1], "2") && records[2] == NULL);
+    OK(factcache_tiered_get_many(cache, keys, 3, records));
+    CHECK(was(records[0], "1") && was(records[1], "2") && records[2] == NULL);
+
+    factcache_put_options_t storing = FACTCACHE_PUT_OPTIONS_INIT;
+    storing.version = 2;
+    OK(factcache_disk_put_with(disk, TEXT("b"), TEXT("new"), &storing));
+    int calls = 0;
+    uint64_t removed;
+    OK(factcache_disk_remove_if(disk, has_version_2, &calls, &removed));
+    CHECK(calls == 2 && removed == 1);
+    factcache_entries_t *entries;
+    OK(factcache_disk_entries(disk, &entries));
+    OK(factcache_entries_next(entries, records));
+    CHECK(was(records[0], "1"));
+    GIVES(FACTCACHE_END, factcache_entries_next(entries, records));
+    factcache_entries_free(entries);
+
+    OK(factcache_tiered_shutdown(cache));
+    GIVES(FACTCACHE_ERROR_UNAVAILABLE, factcache_disk_get_many(disk, keys, 3, records));
+    CHECK(records[0] == NULL);
+    factcache_tiered_close(cache);
+    factcache_disk_close(disk);
+}
+
+static void a_directory_is_inspected_while_in_use(void) {
+    factcache_disk_t *disk;
+    char *path;
+    OK(factcache_disk_open("report", NULL, &disk));
+    OK(factcache_disk_put(disk, TEXT("a"), TEXT("1")));
+    OK(factcache_disk_path(disk, &path));
+    factcache_disk_report_t report = FACTCACHE_DISK_REPORT_INIT;
+    factcache_keys_t *keys;
+    factcache_entries_t *faults;
+    OK(factcache_disk_report_verify(path, &report, &keys, NULL));
+    CHECK(report.format == 1 && report.entries == 1 && report.faults == 0 && next_is(keys, "a"));
+    factcache_keys_free(keys);
+    FAILS(FACTCACHE_ERROR_IO, "absent",
+          factcache_disk_report_read("absent", &report, &keys, &faults));
+    CHECK(keys == NULL && faults == NULL);
+    FAILS(FACTCACHE_ERROR_NULL, "report", factcache_disk_report_read(path, NULL, NULL, NULL));
+    factcache_string_free(path);
+    factcache_disk_close(disk);
+}
+
 static void routes_are_the_frozen_ones(void) {
     const struct { const char *key; size_t len, of_3, of_100; } vectors[] = {
         {"", 0, 1, 93},         {"a", 1, 0, 45},      {"order-1", 7, 0, 87},
@@ -206,6 +274,8 @@ int main(void) {
     mistakes_are_named();
     loads_store_bytes_and_never_objects();
     memory_is_in_front_of_disk();
+    clones_work_on_many_entries();
+    a_directory_is_inspected_while_in_use();
     routes_are_the_frozen_ones();
     return 0;
 }

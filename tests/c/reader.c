@@ -9,9 +9,10 @@ static void write_file(const char *path, const char *text) {
 }
 
 static void reads_text(const factcache_options_t *options) {
-    factcache_reader_t *reader;
+    factcache_reader_t *reader, *clone;
     factcache_record_t *record, *again;
     factcache_keys_t *ids;
+    char *path;
     FAILS(FACTCACHE_ERROR_IO, "absent", factcache_reader_open("absent", options, &reader));
     CHECK(reader == NULL && factcache_last_errno() == ENOENT);
     OK(factcache_reader_open(".", options, &reader));
@@ -28,8 +29,13 @@ static void reads_text(const factcache_options_t *options) {
     GIVES(FACTCACHE_ERROR_INVALID_ARGUMENT, factcache_reader_read(reader, TEXT("\xff"), &record));
     GIVES(FACTCACHE_ERROR_UNSUPPORTED, factcache_reader_stream(reader, TEXT("order-1"), &ids));
     CHECK(count_of(factcache_reader_cache(reader)) == 1);
-    OK(factcache_reader_ledger(reader, &ids));
+    OK(factcache_reader_clone(reader, &clone));
     factcache_reader_close(reader);
+    OK(factcache_reader_path(clone, &path));
+    CHECK(path[0] == '/' && count_of(factcache_reader_cache(clone)) == 1);
+    factcache_string_free(path);
+    OK(factcache_reader_ledger(clone, &ids));
+    factcache_reader_close(clone);
     CHECK(next_is(ids, "a") && next_is(ids, "broken") && next_is(ids, "text"));
     factcache_keys_free(ids);
 }
