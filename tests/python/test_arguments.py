@@ -83,6 +83,11 @@ class Arguments(TestCase):
             _errors._BY_CODE, {code: getattr(factcache, n) for code, n in names.items()}
         )
 
+    def test_the_limits_are_those_of_the_header(self):
+        header = (PROJECT / "include/factcache.h").read_text()
+        limits = {n: int(v) for n, v in re.findall(r"#define FACTCACHE_(MAX_\w+) (\d+)", header)}
+        self.assertEqual(limits, {n: v for n, v in vars(factcache).items() if n.startswith("MAX_")})
+
     def test_the_package_has_the_version_of_the_library(self):
         self.assertIn(
             f'\nversion = "{factcache.__version__}"\n', (PROJECT / "pyproject.toml").read_text()

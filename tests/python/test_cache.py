@@ -82,6 +82,13 @@ class Entries(TestCase):
         self.assertEqual(cache.get_or_load("a", lambda _: b"8", version=8), b"8")
         self.assertEqual((cache.get_versioned("a", 9), len(cache)), (None, 0))
 
+    def test_a_record_tells_its_version_and_charge(self):
+        for cache, value in [(self.cache(), b""), (self.objects(), None)]:
+            for version in (None, 0, 7):
+                cache.put("a", value, version=version, charge=99)
+                record = factcache.Record(value=value, version=version, charge=99)
+                self.assertEqual((cache.get_record("a"), cache.get_record("b")), (record, None))
+
     def test_pins_and_resizing(self):
         cache = self.cache()
         cache.put("genesis", b"", pinned=True)

@@ -36,6 +36,7 @@ class Verbs:
         self.assertFalse(cache.put("b\0", b"1", version=1) or cache.put_if_absent("a", b"1"))
         self.assertEqual(cache.get_many(["a", "b\0", "c"], 0), [b"", b"2", 0])
         self.assertEqual((cache.get_versioned("b\0", 2), cache.peek("a")), (b"2", b""))
+        self.assertEqual((cache.get_record("b\0").version, cache.get_record("c")), (2, None))
         self.assertEqual((cache.ttl("a"), cache.ttl("c")), (math.inf, None))
         self.assertTrue(cache.set_ttl("a", 600) and cache.ttl("a") <= 600)
         self.assertEqual((cache.pop("a"), cache.setdefault("a", b"3")), (b"", b"3"))
@@ -149,6 +150,30 @@ class Disk(Verbs, DiskCase):
         clock.advance(5)
         self.assertEqual((disk.purge_expired(), disk.stats().expired, len(disk)), (1, 1, 1))
         self.assertEqual(disk.remove_if(lambda _, value: not value), 1)
+
+    def test_remove_if_keeps_what_was_replaced_and_all_after_an_exception(self):
+        disk = self.disk()
+        disk.update({"a": b"", ("b", 1): b"", "c": b""})
+        for error in (KeyboardInterrupt(), StopIteration(), GeneratorExit()):
+            with self.assertRaises(type(error)):
+                disk.remove_if(mock.Mock(side_effect=error))
+        self.assertRaises(ValueError, disk.remove_if, mock.Mock(side_effect=[True, ValueError]))
+        self.assertEqual(disk.remove_if(lambda key, _: key == "a" or disk.put(key, b"new")), 1)
+        self.assertEqual(dict(disk.entries()), {("b", 1): b"new", "c": b"new"})
+
+    def test_a_report_lists_entries_and_damage(self):
+        disk = self.disk()
+        disk["spoiled"] = b"value"
+        [file] = disk.path.rglob("*.cache")
+        file.write_bytes(file.read_bytes().replace(b"value", b"VALUE"))
+        disk["a", 1] = b""
+        report = factcache.DiskReport.read(disk.path)
+        self.assertEqual((len(report.entries), report.size), (2, disk.size().current))
+        report = factcache.DiskReport.verify(disk.path)
+        self.assertEqual((report.format, report.entries), (1, [(("a", 1), 1)]))
+        self.assertEqual(report.faults, [(file, mock.ANY)])
+        self.assertIn("checksum", report.faults[0][1])
+        self.assertRaises(factcache.IoError, factcache.DiskReport.read, self.folder())
 
     def test_limits_and_options_are_checked(self):
         numbers = "max_bytes expiry_interval save_interval decay_interval eviction_sample"

@@ -92,6 +92,23 @@ class Loads(TestCase):
         """)
         self.assertEqual(output, "cycle\ncycle\n")
 
+    def test_a_load_that_ends_while_remove_if_judges_is_not_stored(self):
+        disk = factcache.DiskCache(self.folder())
+        self.addCleanup(disk.close)
+        for cache in (self.cache(), disk):
+            both = threading.Barrier(2, timeout=PATIENCE)
+            cache["judged"] = b""
+
+            def load(_, both=both):
+                both.wait()
+                both.wait()
+                return b"stale"
+
+            loading = self.pool(1).submit(cache.get_or_load, "a", load)
+            both.wait()
+            cache.remove_if(lambda *_, b=both, f=loading: (b.wait(), f.result(PATIENCE)))
+            self.assertEqual(list(cache), [])
+
     def test_a_value_that_is_not_stored_still_reaches_the_caller(self):
         cache = self.objects()
         self.assertEqual(len(cache.get_or_load("a", lambda _: bytes(2 << 20))), 2 << 20)

@@ -9,6 +9,7 @@ from ._cache import Cache, ObjectCache
 from ._clock import ManualClock
 from ._decorator import CacheInfo, Memoized
 from ._disk import DiskCache
+from ._disk_report import DiskReport
 from ._disk_types import DiskOptions, DiskStats, EntryInfo
 from ._errors import (
     ClosedError,
@@ -39,7 +40,8 @@ from ._library import VERSION as __version__
 from ._log_counter import LogCounter, LogLfuOptions
 from ._memoize import memoize
 from ._options import Options, RemovalCause
-from ._reader import RecordReader
+from ._reader import MAX_JSON_DEPTH, MAX_RECORD_LEN, RecordReader
+from ._records import Record
 from ._redis import RedisTier
 from ._registry import Registry
 from ._routing import route
@@ -47,13 +49,16 @@ from ._stats import Size, Stats
 from ._tiered import TieredCache, TierStats
 
 __all__ = [
+    "MAX_JSON_DEPTH",
     "MAX_KEY_LEN",
+    "MAX_RECORD_LEN",
     "Cache",
     "CacheInfo",
     "ClosedError",
     "CorruptError",
     "DiskCache",
     "DiskOptions",
+    "DiskReport",
     "DiskStats",
     "EntryInfo",
     "Error",
@@ -78,6 +83,7 @@ __all__ = [
     "Options",
     "OverLimitError",
     "PinnedFullError",
+    "Record",
     "RecordReader",
     "RedisTier",
     "Registry",

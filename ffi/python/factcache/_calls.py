@@ -1,19 +1,20 @@
-"""The library's functions that every kind of cache has."""
+"""The library's functions that several kinds of cache have."""
 
 from collections.abc import Callable
-from ctypes import c_uint64, c_void_p
+from ctypes import c_uint64, c_void_p, py_object
 from typing import Any
 
 from ._library import BYTES, blocking
 
 
 class Calls:
-    """Those whose names start with `prefix`. `declare` is `quick`, or `blocking` if they do I/O."""
+    """Every cache's, after `prefix`. `declare` is `quick`, or `blocking` if they do I/O."""
 
     def __init__(self, prefix: str, declare: Callable[..., Callable[..., Any]]) -> None:
         def keyed(name: str, *arguments: Any) -> Callable[..., Any]:
             return declare(prefix + name, c_void_p, *BYTES, *arguments)
 
+        self.get = keyed("get", c_void_p)
         self.get_versioned = keyed("get_versioned", c_uint64, c_void_p)
         self.peek = keyed("peek", c_void_p)
         self.take = keyed("take", c_void_p)
@@ -27,3 +28,14 @@ class Calls:
         self.flight_free = declare("flight_free", c_void_p, returns=None)
         self.remove_prefix = blocking(prefix + "remove_prefix", c_void_p, *BYTES, c_void_p)
         self.clear = blocking(prefix + "clear", c_void_p)
+
+
+class MappingCalls(Calls):
+    """And those of the caches that can list their entries."""
+
+    def __init__(self, prefix: str, declare: Callable[..., Callable[..., Any]]) -> None:
+        super().__init__(prefix, declare)
+        self.entries = declare(prefix + "entries", c_void_p, c_void_p)
+        self.entries_next = declare("entries_next", c_void_p, c_void_p)
+        self.remove_if = declare(prefix + "remove_if", c_void_p, c_void_p, py_object, c_void_p)
+        self.frequency = declare(prefix + "frequency", c_void_p, *BYTES, c_void_p)

@@ -3,7 +3,8 @@
 import os
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from ctypes import byref, c_char_p, c_size_t, c_uint64, c_void_p
+from ctypes import byref, c_char_p, c_size_t, c_void_p
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from ._arguments import (
     require_callable,
     text_or_binary,
 )
-from ._calls import Calls
+from ._calls import MappingCalls
 from ._disk_types import DISK_STATS_LEN, DiskOptions, DiskStats, EntryInfo, NativeDiskOptions
 from ._entries import ABSENT
 from ._errors import IoError, UnavailableError, check
@@ -25,7 +26,8 @@ from ._lasting import Lasting
 from ._library import BYTES, Handle, blocking
 from ._mapping import CacheMapping
 from ._options import PutOptions, put_options
-from ._records import Keys
+from ._predicates import with_predicate
+from ._records import Keys, key_of, value_of
 from ._stats import Size, figures
 
 if TYPE_CHECKING:
@@ -37,10 +39,8 @@ class _Disk(Handle, free="disk_close"):
 
 
 _open = blocking("disk_open", c_char_p, c_void_p, c_void_p)
-_get = blocking("disk_get", c_void_p, *BYTES, c_void_p)
 _put = blocking("disk_put_with_metadata", c_void_p, *BYTES, *BYTES, *BYTES, c_void_p)
 _info = blocking("disk_info", c_void_p, *BYTES, c_void_p, c_void_p)
-_frequency = blocking("disk_frequency", c_void_p, *BYTES, c_void_p)
 _size = blocking("disk_size", c_void_p, c_void_p, c_void_p, c_void_p)
 _count = blocking("disk_count", c_void_p, c_void_p)
 _top = blocking("disk_top", c_void_p, c_size_t, c_void_p)
@@ -51,6 +51,11 @@ _purge_expired = blocking("disk_purge_expired", c_void_p, c_void_p)
 _save = blocking("disk_save", c_void_p)
 
 
+def _fingerprint(record: int) -> tuple[bytes, int]:
+    """Tells a key's values apart without keeping them in memory."""
+    return key_of(record), hash(value_of(record))
+
+
 class DiskCache(Lasting, CacheMapping[bytes]):
     """A persistent cache of bytes in the directory `path`. `DiskOptions` lists its keywords.
 
@@ -58,7 +63,7 @@ class DiskCache(Lasting, CacheMapping[bytes]):
     opened it: in a forked child, calls raise `UnavailableError`.
     """
 
-    _calls = Calls("disk_", blocking)
+    _calls = MappingCalls("disk_", blocking)
     _shutdown = blocking("disk_shutdown", c_void_p)
 
     def __init__(self, path: StrPath, **options: "Unpack[DiskOptions]") -> None:
@@ -116,11 +121,6 @@ class DiskCache(Lasting, CacheMapping[bytes]):
             metadata=metadata,
         )
 
-    def frequency(self, key: Hashable) -> int | None:
-        """The entry's access count, or None. It counts no access."""
-        frequency = c_uint64()
-        return frequency.value if self._finds(_frequency, key, byref(frequency)) else None
-
     def size(self) -> Size:
         """The space that the entries take, in bytes of whole filesystem blocks."""
         return self._size(_size)
@@ -153,20 +153,19 @@ class DiskCache(Lasting, CacheMapping[bytes]):
         """Saves the changed access counts now. Entries need no saving."""
         check(_save(self._handle))
 
-    def entries(self) -> Iterator[tuple[Any, bytes]]:
-        """The keys and values, in no useful order. It reads every file."""
-        for key in self:
-            if (value := self.peek(key)) is not None:
-                yield key, value
-
     def remove_if(self, predicate: Callable[[Any, bytes], object]) -> int:
-        """Removes the keys for which `predicate(key, value)` holds, and counts them.
-
-        A key that is put again after it was judged goes too. If the predicate raises, all stay.
-        """
+        """As `Cache.remove_if`. It reads every file, and once more if any entry is to go."""
         require_callable("predicate", predicate)
-        doomed = [key for key, value in self.entries() if predicate(key, value)]
-        return sum(map(self.remove, doomed))
+        doomed: set[tuple[bytes, int]] = set()
+
+        def judge(record: int) -> bool:
+            if predicate(*self._entry(record)):
+                doomed.add(_fingerprint(record))
+            return False
+
+        # Judged first, so that all stay if the predicate raises.
+        self._remove_matching(judge)
+        return self._remove_matching(lambda found: _fingerprint(found) in doomed) if doomed else 0
 
     def __iter__(self) -> Iterator[Any]:
         keys = Keys()
@@ -176,12 +175,15 @@ class DiskCache(Lasting, CacheMapping[bytes]):
     def __len__(self) -> int:
         return self.count()
 
+    def _remove_matching(self, predicate: Callable[[int], bool]) -> int:
+        return with_predicate(partial(self._number, self._calls.remove_if), predicate)
+
     def _write(self, key: Hashable, value: object, metadata: object, options: PutOptions) -> bool:
         data, extra = binary("value", value), text_or_binary("metadata", metadata)
         return self._finds(_put, key, data, len(data), extra, len(extra), byref(options))
 
     def _missed(self, key: Hashable, default: Any) -> Any:
-        return self._fetch(_get, key, default)
+        return self._fetch(self._calls.get, key, default)
 
     def _first_look(self, key: Hashable, version: int | None = None) -> Any:
         try:

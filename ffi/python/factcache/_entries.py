@@ -3,6 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable, Hashable
 from ctypes import byref, c_uint64, c_void_p, py_object
+from dataclasses import replace
 from typing import Any, Generic, TypeVar, overload
 
 from ._arguments import Duration, integer, lifetime, require_callable
@@ -13,7 +14,7 @@ from ._keys import MAX_KEY_LEN
 from ._library import BYTES, Handle, quick
 from ._objects import DESTRUCTOR
 from ._options import PutOptions, put_options
-from ._records import CONVERTER, fetch
+from ._records import CONVERTER, Record, fetch, whole
 
 V = TypeVar("V")
 D = TypeVar("D")
@@ -59,6 +60,12 @@ class Entries(Core, Generic[V]):
         if found is not None and (row := found()):
             return row.value
         return self._missed(key, default)
+
+    def get_record(self, key: Hashable) -> Record[V] | None:
+        """Like `get`, with the value's version and charge."""
+        data = self._names.find(key)
+        found: Record[V] | None = fetch(self._calls.get, self._handle, data, len(data), read=whole)
+        return found and replace(found, value=self._objects.value(found.value))
 
     def get_versioned(self, key: Hashable, version: int, default: D | None = None) -> V | D | None:
         """The key's value if it has `version`. An entry with any other, or none, is removed."""

@@ -19,6 +19,14 @@ _PLAIN = (str, bytes, bytearray, memoryview)
 _numbers = itertools.count()
 
 
+def as_text(data: bytes) -> str | bytes:
+    """A stored key as a str, unless it is not UTF-8."""
+    try:
+        return data.decode(errors="surrogatepass")
+    except UnicodeDecodeError:
+        return data
+
+
 class Name:
     """Stands for a key, and for every equal one, while an entry or a load holds it."""
 

@@ -10,7 +10,7 @@ from ._arguments import choice, integer, wrong_type
 from ._errors import InvalidOptionError, check
 from ._library import quick
 
-CURVES = ("redis", "ferricstore")
+_CURVES = ("redis", "ferricstore")
 
 _pack = quick("log_counter_pack", c_uint16, c_uint8, returns=c_uint32)
 _unpack = quick("log_counter_unpack", c_uint32, c_void_p, c_void_p, returns=None)
@@ -39,7 +39,7 @@ class LogLfuOptions:
 
 
 def curve_code(options: LogLfuOptions) -> int:
-    return choice("curve", options.curve, CURVES, InvalidOptionError)
+    return choice("curve", options.curve, _CURVES, InvalidOptionError)
 
 
 def _checked(options: object) -> LogLfuOptions:

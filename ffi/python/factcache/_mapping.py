@@ -1,6 +1,5 @@
 """The calls about many entries, and the mapping protocol."""
 
-from abc import abstractmethod
 from collections.abc import (
     Hashable,
     ItemsView,
@@ -10,11 +9,14 @@ from collections.abc import (
     MutableMapping,
     ValuesView,
 )
-from typing import Any, overload
+from ctypes import byref, c_uint64, c_void_p
+from typing import Any, ClassVar, overload
 
 from ._arguments import Duration, collection, text_or_binary
+from ._calls import MappingCalls
 from ._entries import ABSENT, D, Entries, V
-from ._errors import Error
+from ._errors import END, Error, check
+from ._records import Walk, key_of, release, value_of
 
 
 class Keyed(Entries[V]):
@@ -81,8 +83,18 @@ class Keyed(Entries[V]):
 class CacheMapping(Keyed[V], MutableMapping[Any, V]):
     """A cache as a mapping. Iteration is safe beside changes, and counts no access."""
 
-    @abstractmethod
-    def entries(self) -> Iterator[tuple[Any, V]]: ...
+    _calls: ClassVar[MappingCalls]
+
+    def frequency(self, key: Hashable) -> int | None:
+        """The entry's count under the cache's policy, or None. It counts no access."""
+        frequency = c_uint64()
+        found = self._finds(self._calls.frequency, key, byref(frequency))
+        return frequency.value if found else None
+
+    def entries(self) -> Iterator[tuple[Any, V]]:
+        """The keys and values, in no useful order. A key that stays throughout is met once."""
+        for record in self._records():
+            yield self._entry(record)
 
     def items(self) -> ItemsView[Any, V]:
         return _Items(self)
@@ -96,6 +108,28 @@ class CacheMapping(Keyed[V], MutableMapping[Any, V]):
             if value is not ABSENT:
                 return key, value
         raise KeyError("the cache is empty")
+
+    def _entry(self, record: c_void_p | int) -> tuple[Any, Any]:
+        found = value_of(record)
+        return self._key(found, key_of(record)), self._objects.value(found)
+
+    def _records(self) -> Iterator[c_void_p]:
+        """Lends each record until the next."""
+        walk = Walk()
+        try:
+            check(self._calls.entries(self._handle, byref(walk)))
+            while True:
+                self._require_open()
+                record = c_void_p()
+                try:
+                    if check(self._calls.entries_next(walk, byref(record))) == END:
+                        return
+                    yield record
+                finally:
+                    release(record)
+        finally:
+            # It keeps the cache open, and a traceback would keep it.
+            del walk
 
 
 def _required(key: Hashable, value: V) -> V:

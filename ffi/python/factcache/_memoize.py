@@ -11,7 +11,7 @@ from ._options import Options, native_options, put_options
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-DEFAULT_MAX_SIZE = 64 << 20
+_DEFAULT_MAX_SIZE = 64 << 20
 
 
 @overload
@@ -34,7 +34,7 @@ def memoize(
     calls with equal arguments run it once. With `typed`, 1 and 1.0 are different arguments.
     """
     if "max_size" not in options and "max_entries" not in options:
-        options["max_size"] = DEFAULT_MAX_SIZE
+        options["max_size"] = _DEFAULT_MAX_SIZE
     # So that a mistake is reported where it was made.
     native_options(options)
     put_options(ttl)

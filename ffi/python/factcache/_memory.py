@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import ref
 
 from ._arguments import MAX_U64, integer
-from ._calls import Calls
+from ._calls import MappingCalls
 from ._entries import V
 from ._errors import InvalidOptionError, check
 from ._keys import NAME_PREFIX, Names
@@ -39,7 +39,6 @@ _set_max_size = blocking("set_max_size", c_void_p, c_uint64)
 _set_max_entries = blocking("set_max_entries", c_void_p, c_uint64)
 _pin = quick("pin", c_void_p, *BYTES)
 _unpin = quick("unpin", c_void_p, *BYTES)
-_frequency = quick("frequency", c_void_p, *BYTES, c_void_p)
 
 _CAUSES = tuple(RemovalCause)
 
@@ -54,7 +53,7 @@ _LISTENER = give(CFUNCTYPE(None, py_object, c_void_p, c_int32)(_tell_listener))
 
 
 class MemoryCache(Walks[V]):
-    _calls = Calls("", quick)
+    _calls = MappingCalls("", quick)
 
     def __init__(self, **options: "Unpack[Options]") -> None:
         names = (
@@ -126,11 +125,6 @@ class MemoryCache(Walks[V]):
         limit = integer("max_entries", max_entries, problem=InvalidOptionError)
         check(_set_max_entries(self._handle, limit))
         self._max_entries = limit
-
-    def frequency(self, key: Hashable) -> int | None:
-        """The entry's count under the cache's policy, or None. It counts no access."""
-        frequency = c_uint64()
-        return frequency.value if self._finds(_frequency, key, byref(frequency)) else None
 
     def pin(self, key: Hashable) -> bool:
         """Keeps the entry through eviction and decay, and says whether there is one."""

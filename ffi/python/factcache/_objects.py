@@ -10,7 +10,7 @@ from ctypes import CFUNCTYPE, PYFUNCTYPE, c_void_p, py_object
 from typing import Any, TypeVar
 from weakref import ref
 
-from ._keys import Name
+from ._keys import Name, as_text
 from ._records import python_function
 
 _T = TypeVar("_T")
@@ -70,7 +70,4 @@ class Objects:
         """The key of a converted record, as its caller would write it."""
         if type(found) is Ticket and (row := found()) and row.name:
             return row.name.key
-        try:
-            return data.decode(errors="surrogatepass")
-        except UnicodeDecodeError:
-            return data
+        return as_text(data)

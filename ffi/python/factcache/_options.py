@@ -21,7 +21,7 @@ from ._errors import InvalidOptionError, WrongTypeError, check
 from ._library import Handle, quick
 from ._log_counter import LogLfuOptions, curve_code
 
-POLICIES = ("adaptive", "lfu", "lru", "log-lfu")
+_POLICIES = ("adaptive", "lfu", "lru", "log-lfu")
 
 
 class RemovalCause(str, enum.Enum):
@@ -130,9 +130,9 @@ def _settings(name: str, value: Any) -> list[tuple[Any, ...]]:
             return []
         case "policy" if isinstance(value, LogLfuOptions):
             numbers = [(n, getattr(value, n)) for n in ("log_factor", "decay_time", "samples")]
-            return [(name, POLICIES.index("log-lfu")), ("curve", curve_code(value)), *numbers]
+            return [(name, _POLICIES.index("log-lfu")), ("curve", curve_code(value)), *numbers]
         case "policy":
-            return [(name, choice(name, value, POLICIES, InvalidOptionError))]
+            return [(name, choice(name, value, _POLICIES, InvalidOptionError))]
         case "no_trim":
             return [(name,)] if flag(name, value) else []
         case "clock":

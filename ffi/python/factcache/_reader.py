@@ -21,6 +21,11 @@ from ._records import Keys, fetch
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
+#: The largest record file that a reader reads, in bytes.
+MAX_RECORD_LEN = 64 << 20
+#: How deep a record's arrays and objects may nest.
+MAX_JSON_DEPTH = 256
+
 
 class _Reader(Handle, free="reader_close"):
     pass

@@ -46,7 +46,7 @@ class Stats:
 
     def to_json(self) -> str:
         """The figures as one JSON object."""
-        return text_from(_to_json, byref(self._native()))
+        return _text_from(_to_json, byref(self._native()))
 
     def to_prometheus(self, cache: str) -> str:
         """Prometheus text, with `cache` as the value of the label `cache`."""
@@ -58,7 +58,7 @@ class Stats:
         count = len(caches)
         names = (c_char_p * count)(*(c_string("name", text_or_binary("name", n)) for n in caches))
         figures = (NativeStats * count)(*(stats._native() for stats in caches.values()))
-        return text_from(_to_prometheus, figures, names, count)
+        return _text_from(_to_prometheus, figures, names, count)
 
     def _native(self) -> NativeStats:
         figures = [getattr(self, name) for name in _FIGURES]
@@ -97,7 +97,7 @@ def _figures_type(count: int) -> type[Structure]:
     return type("Figures", (Structure,), {"_fields_": members})
 
 
-def text_from(function: Callable[..., int], *arguments: object) -> str:
+def _text_from(function: Callable[..., int], *arguments: object) -> str:
     """Calls a function whose last argument receives text that the caller frees."""
     text = c_char_p()
     try:
