@@ -7,8 +7,11 @@
 #define FACTCACHE_HPP
 
 #include "factcache/cache.hpp"
+#include "factcache/disk.hpp"
 #include "factcache/flight.hpp"
 #include "factcache/reader.hpp"
 #include "factcache/registry.hpp"
+#include "factcache/routing.hpp"
+#include "factcache/tiered.hpp"
 
 #endif

@@ -1,9 +1,10 @@
-// Result codes as exceptions, and the checks that arguments pass on their way to C.
+// Result codes as exceptions, and the checks and conversions on the way to and from C.
 #ifndef FACTCACHE_ERROR_HPP
 #define FACTCACHE_ERROR_HPP
 
 #include <chrono>
 #include <cstdint>
+#include <memory>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -30,9 +31,11 @@ private:
 
 namespace detail {
 
-[[noreturn]] inline void throw_last_error(factcache_result_t result) {
-    throw Error(result, factcache_last_error(), factcache_last_errno());
+inline Error last_error(factcache_result_t result) {
+    return Error(result, factcache_last_error(), factcache_last_errno());
 }
+
+[[noreturn]] inline void throw_last_error(factcache_result_t result) { throw last_error(result); }
 
 /// Throws an error, and tells FACTCACHE_OK from the other ordinary outcomes.
 inline bool check(factcache_result_t result) {
@@ -46,6 +49,12 @@ Output fetch(Function function, Arguments... arguments) {
     Output output{};
     check(function(arguments..., &output));
     return output;
+}
+
+/// Copies text that the library gave, and frees it.
+inline std::string take_string(char *text) {
+    const std::unique_ptr<char, void (*)(char *)> owner(text, factcache_string_free);
+    return text;
 }
 
 [[noreturn]] inline void refuse(const char *argument, const char *reason) {

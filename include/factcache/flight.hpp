@@ -19,12 +19,19 @@ class Flight {
 public:
     /// `parent` is the flight whose value needs this one. With it, a cycle is an error and not an
     /// endless wait.
-    Flight(const Cache<T> &cache, std::string_view key, const PutOptions &options = {},
-           const Flight *parent = nullptr)
+    template <class Calls>
+    Flight(const detail::Keyed<T, Calls> &cache, std::string_view key,
+           const PutOptions &options = {}, const Flight *parent = nullptr)
         : handle_(detail::fetch<factcache_flight_t *>(
-                      factcache_flight_begin, cache.handle(), key.data(), key.size(),
+                      Calls::flight_begin, cache.handle(), key.data(), key.size(),
                       options.handle(), parent != nullptr ? parent->handle() : nullptr),
                   factcache_flight_free) {}
+
+    /// The same, for what only converts to a Cache.
+    Flight(const Cache<T> &cache, std::string_view key, const PutOptions &options = {},
+           const Flight *parent = nullptr)
+        : Flight(static_cast<const detail::Keyed<T, detail::MemoryCalls> &>(cache), key, options,
+                 parent) {}
 
     /// The record, waiting up to `timeout` for another caller's load. If it is empty, either it is
     /// your turn or you should poll again.

@@ -69,6 +69,11 @@ public:
                                                       name.data(), name.size()));
     }
 
+    /// The store's folder, as an absolute path.
+    std::string path() const {
+        return detail::take_string(detail::fetch<char *>(factcache_reader_path, handle()));
+    }
+
     /// The reader's cache, whose keys are the ids.
     const Cache<T> &cache() const noexcept { return cache_; }
 

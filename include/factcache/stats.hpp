@@ -3,7 +3,6 @@
 #define FACTCACHE_STATS_HPP
 
 #include <cstdint>
-#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
@@ -21,15 +20,6 @@ struct Size {
 };
 
 using Stats = factcache_stats_t;
-
-namespace detail {
-
-inline std::string take_string(char *text) {
-    const std::unique_ptr<char, void (*)(char *)> owner(text, factcache_string_free);
-    return text;
-}
-
-}  // namespace detail
 
 inline std::string to_json(const Stats &stats) {
     return detail::take_string(detail::fetch<char *>(factcache_stats_to_json, &stats));

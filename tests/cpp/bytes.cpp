@@ -140,6 +140,10 @@ static void keeps_a_cache_for_each_database() {
     CHECK(registry.remove("shop") && !registry.get("shop").is_enabled());
 }
 
+static void routes_as_c_does() {
+    CHECK(route("ABCD1234", {"worker-0", "worker-1", "worker-2"}) == 2u && !route("a", Strings()));
+}
+
 int main() {
     stores_and_finds();
     records_and_handles_are_values();
@@ -149,4 +153,5 @@ int main() {
     follows_its_policy();
     reports_figures();
     keeps_a_cache_for_each_database();
+    routes_as_c_does();
 }

@@ -26,7 +26,7 @@ macro_rules! cpp_tests {
     )*};
 }
 
-cpp_tests!(bytes, callbacks, objects, reader);
+cpp_tests!(bytes, callbacks, files, objects);
 
 #[test]
 #[ignore = "needs c++"]

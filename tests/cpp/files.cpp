@@ -1,4 +1,4 @@
-// Reads stores that it makes in the working folder.
+// The reader and the disk and tiered caches, on files in the working folder.
 #include <cerrno>
 #include <filesystem>
 #include <fstream>
@@ -19,6 +19,7 @@ static void reads_text() {
     FAILS(FACTCACHE_ERROR_JSON, "line 2", reader.read("broken"));
     FAILS(FACTCACHE_ERROR_UNSUPPORTED, "", reader.stream("order-1"));
     CHECK(all(reader.cache().keys()) == Strings{"a"});
+    CHECK(reader.path() == std::filesystem::canonical("plain"));
     CHECK(all(RecordReader("plain", small()).ledger()) == Strings{"a", "broken", "text"});
 }
 
@@ -68,6 +69,44 @@ static void nested_decoders_keep_their_exceptions_apart() {
     CHECK(caught<Oddity>([&] { outer.read("text"); }).value().number == 2);
 }
 
+template <class Kind>
+static void has_the_members_of_a_cache(const Kind &cache) {
+    cache.put_many({{"a", "1"}, {"b", "2"}});
+    CHECK(!cache.put_if_absent("a", "3") && is(cache.get_many({"z", "a"})[1], "1"));
+    CHECK(cache.set_ttl("b", 1h) && cache.ttl("b") > 1min && is(cache.take("b"), "2"));
+    CHECK(caught<Oddity>([&] { cache.get_or_load("c", []() -> std::string { throw Oddity{}; }); }));
+    Flight flight(cache, "c");
+    CHECK(!flight.poll() && is(flight.finish("3"), "3") && is(cache.peek("c"), "3"));
+    CHECK(cache.remove_prefix("") == 2);
+}
+
+static void keeps_bytes_on_disk() {
+    DiskOptions options;
+    options.max_bytes = 1 << 20;
+    const DiskCache disk("disk", options);
+    has_the_members_of_a_cache(disk);
+    FAILS(FACTCACHE_ERROR_IN_USE, "disk", DiskCache(disk.path()));
+    CHECK(disk.put_with_metadata("a", "one", "text", PutOptions().version(2)));
+    const EntryInfo info = disk.info("a").value();
+    CHECK(info.len == 3 && is(info.metadata, "text") && !disk.info("z"));
+    CHECK(disk.size().max == 1 << 20 && disk.stats().count == 1 && disk.top(1)[0].first == "a");
+    CHECK(is(*disk.entries().begin(), "one"));
+    CHECK(disk.remove_if([](const Record<> &record) { return record.version() == 2u; }) == 1);
+}
+
+static void puts_memory_in_front_of_disk() {
+    const DiskCache disk("tiers");
+    const TieredCache cache(small(), disk);
+    has_the_members_of_a_cache(cache);
+    disk.put("a", "1");
+    CHECK(is(cache.get("a"), "1") && cache.memory().contains("a") && cache.tier_stats().hits == 1);
+    CHECK(!cache.last_error() && !cache.suspended());
+    cache.close();
+    CHECK(!cache.get("z") && cache.last_error().value().code() == FACTCACHE_ERROR_UNAVAILABLE);
+    // Refused for its URL, or for want of the feature.
+    CHECK(caught<Error>([] { TieredCache(small(), "no URL", RedisOptions()); }));
+}
+
 int main() {
     write("plain/a.json", "\xEF\xBB\xBF" "41");
     write("plain/broken.json", "{\n oops");
@@ -76,4 +115,6 @@ int main() {
     reads_a_database();
     decodes_each_record_once();
     nested_decoders_keep_their_exceptions_apart();
+    keeps_bytes_on_disk();
+    puts_memory_in_front_of_disk();
 }
