@@ -57,6 +57,10 @@ class Arguments(TestCase):
             self.refuses(TypeError, "value", cache.put, "a", value)
             self.refuses(TypeError, "value", cache.get_or_load, "a", lambda _, v=value: v)
         self.refuses(TypeError, "keys", cache.get_many, "abc")
+        for pairs in (5, "ab"):
+            self.refuses(TypeError, "pairs", self.objects().put_many, pairs)
+        self.refuses(TypeError, "options", factcache.LogCounter(0).effective, 0, None)
+        self.refuses(TypeError, "options", factcache.LogCounter(0).touch, 0, None, 0.5)
         self.refuses(TypeError, "loader", cache.get_or_load, "a", b"")
         for name in ("clock", "weigher", "removal_listener", "policy", "maxsize"):
             self.refuses(TypeError, name, factcache.Cache, **{name: 5})
@@ -78,6 +82,11 @@ class Arguments(TestCase):
         self.assertEqual(
             _errors._BY_CODE, {code: getattr(factcache, n) for code, n in names.items()}
         )
+
+    def test_the_limits_are_those_of_the_header(self):
+        header = (PROJECT / "include/factcache.h").read_text()
+        limits = {n: int(v) for n, v in re.findall(r"#define FACTCACHE_(MAX_\w+) (\d+)", header)}
+        self.assertEqual(limits, {n: v for n, v in vars(factcache).items() if n.startswith("MAX_")})
 
     def test_the_package_has_the_version_of_the_library(self):
         self.assertIn(

@@ -75,6 +75,40 @@ class Loads(TestCase):
         with self.assertRaises(factcache.LoadCycleError):
             cache.get_or_load("a", lambda key: cache.get_or_load(key, self.fail))
 
+    def test_a_cycle_through_blocking_and_async_loaders_is_an_error(self):
+        output = self.script("""
+            import asyncio, factcache
+            cache = factcache.Cache(max_entries=9)
+            def blocking(key):
+                return asyncio.run(cache.get_or_load_async(key, print))
+            async def awaited(key):
+                return cache.get_or_load(key, print)
+            for load in (lambda: cache.get_or_load("a", blocking),
+                         lambda: asyncio.run(cache.get_or_load_async("a", awaited))):
+                try:
+                    load()
+                except factcache.LoadCycleError:
+                    print("cycle")
+        """)
+        self.assertEqual(output, "cycle\ncycle\n")
+
+    def test_a_load_that_ends_while_remove_if_judges_is_not_stored(self):
+        disk = factcache.DiskCache(self.folder())
+        self.addCleanup(disk.close)
+        for cache in (self.cache(), disk):
+            both = threading.Barrier(2, timeout=PATIENCE)
+            cache["judged"] = b""
+
+            def load(_, both=both):
+                both.wait()
+                both.wait()
+                return b"stale"
+
+            loading = self.pool(1).submit(cache.get_or_load, "a", load)
+            both.wait()
+            cache.remove_if(lambda *_, b=both, f=loading: (b.wait(), f.result(PATIENCE)))
+            self.assertEqual(list(cache), [])
+
     def test_a_value_that_is_not_stored_still_reaches_the_caller(self):
         cache = self.objects()
         self.assertEqual(len(cache.get_or_load("a", lambda _: bytes(2 << 20))), 2 << 20)

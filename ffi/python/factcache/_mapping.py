@@ -1,6 +1,5 @@
 """The calls about many entries, and the mapping protocol."""
 
-from abc import abstractmethod
 from collections.abc import (
     Hashable,
     ItemsView,
@@ -10,11 +9,14 @@ from collections.abc import (
     MutableMapping,
     ValuesView,
 )
-from typing import Any, overload
+from ctypes import byref, c_uint64, c_void_p
+from typing import Any, ClassVar, overload
 
-from ._arguments import Duration, text_or_binary, wrong_type
+from ._arguments import Duration, collection, text_or_binary
+from ._calls import MappingCalls
 from ._entries import ABSENT, D, Entries, V
-from ._errors import Error
+from ._errors import END, Error, check
+from ._records import Walk, key_of, release, value_of
 
 
 class Keyed(Entries[V]):
@@ -26,16 +28,14 @@ class Keyed(Entries[V]):
     def get_many(self, keys: Iterable[Hashable], default: D) -> list[V | D]: ...
     def get_many(self, keys: Iterable[Any], default: Any = None) -> list[Any]:
         """What `get` gives for each key, in order. A memory cache does it several times faster."""
-        if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
-            raise wrong_type("keys", "a collection of keys", keys)
-        return self._get_many(list(keys), default)
+        return self._get_many(list(collection("keys", keys, "keys")), default)
 
     def put_many(
         self, pairs: Mapping[Any, V] | Iterable[tuple[Hashable, V]], ttl: Duration | None = None
     ) -> None:
         """Does a `put` for each pair. The first refusal is raised once the others are stored."""
-        refusal = None
-        for key, value in pairs.items() if isinstance(pairs, Mapping) else pairs:
+        refusal, items = None, pairs.items() if isinstance(pairs, Mapping) else pairs
+        for key, value in collection("pairs", items, "keys and values"):
             try:
                 self.put(key, value, ttl)
             except Error as error:
@@ -65,10 +65,10 @@ class Keyed(Entries[V]):
         return _required(key, self.take(key, default))
 
     def setdefault(self, key: Hashable, default: Any = None) -> Any:
-        while (value := self.get(key, ABSENT)) is ABSENT:
-            if self.put_if_absent(key, default) or not self.is_enabled():
-                return default
-        return value
+        if (value := self.get(key, ABSENT)) is not ABSENT:
+            return value
+        # No second try: a cache may go on declining a key that it does not give.
+        return default if self.put_if_absent(key, default) else self.get(key, default)
 
     def is_enabled(self) -> bool:
         """Whether the cache holds entries."""
@@ -83,8 +83,18 @@ class Keyed(Entries[V]):
 class CacheMapping(Keyed[V], MutableMapping[Any, V]):
     """A cache as a mapping. Iteration is safe beside changes, and counts no access."""
 
-    @abstractmethod
-    def entries(self) -> Iterator[tuple[Any, V]]: ...
+    _calls: ClassVar[MappingCalls]
+
+    def frequency(self, key: Hashable) -> int | None:
+        """The entry's count under the cache's policy, or None. It counts no access."""
+        frequency = c_uint64()
+        found = self._finds(self._calls.frequency, key, byref(frequency))
+        return frequency.value if found else None
+
+    def entries(self) -> Iterator[tuple[Any, V]]:
+        """The keys and values, in no useful order. A key that stays throughout is met once."""
+        for record in self._records():
+            yield self._entry(record)
 
     def items(self) -> ItemsView[Any, V]:
         return _Items(self)
@@ -98,6 +108,28 @@ class CacheMapping(Keyed[V], MutableMapping[Any, V]):
             if value is not ABSENT:
                 return key, value
         raise KeyError("the cache is empty")
+
+    def _entry(self, record: c_void_p | int) -> tuple[Any, Any]:
+        found = value_of(record)
+        return self._key(found, key_of(record)), self._objects.value(found)
+
+    def _records(self) -> Iterator[c_void_p]:
+        """Lends each record until the next."""
+        walk = Walk()
+        try:
+            check(self._calls.entries(self._handle, byref(walk)))
+            while True:
+                self._require_open()
+                record = c_void_p()
+                try:
+                    if check(self._calls.entries_next(walk, byref(record))) == END:
+                        return
+                    yield record
+                finally:
+                    release(record)
+        finally:
+            # It keeps the cache open, and a traceback would keep it.
+            del walk
 
 
 def _required(key: Hashable, value: V) -> V:
