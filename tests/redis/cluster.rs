@@ -154,3 +154,15 @@ fn a_worker_follows_a_failover() {
     }
     assert!(replica.run::<u32>(&["DBSIZE"]) > 0);
 }
+
+#[test]
+fn a_user_who_may_not_see_the_slots_is_refused_by_a_cluster_only() {
+    for (server, is_cluster) in [(node(), true), (Server::start(&[]), false)] {
+        server.run::<()>(&["ACL", "SETUSER", "default", "-cluster"]);
+        let refusal = patient(server.url()).build().err();
+        assert_eq!(
+            refusal.map(|error| error.to_string().contains("CLUSTER SLOTS")),
+            is_cluster.then_some(true)
+        );
+    }
+}

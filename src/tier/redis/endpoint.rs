@@ -66,6 +66,13 @@ impl Failure {
             misconfigured: false,
         }
     }
+
+    pub fn of_settings(self) -> Self {
+        Self {
+            misconfigured: true,
+            ..self
+        }
+    }
 }
 
 impl fmt::Display for Failure {

@@ -247,13 +247,14 @@ impl Session {
     }
 
     fn read_topology(&self, node: &Arc<Node>, replies: Replies) -> Result<Topology, Failure> {
-        let reply = replies?.pop().unwrap_or(Value::Nil);
-        Topology::parse(node, reply, |address| self.node_at(address))
+        let [greeting, slots] = replies?.try_into().map_err(|_| node.unexpected_reply())?;
+        Topology::parse(node, &greeting, slots, |address| self.node_at(address))
     }
 }
 
 fn layout_request(deadline: Instant) -> Request {
-    Request::new([&*redis::cmd("CLUSTER").arg("SLOTS")], deadline)
+    let (mut hello, mut cluster) = (redis::cmd("HELLO"), redis::cmd("CLUSTER"));
+    Request::new([&*hello.arg(3), &*cluster.arg("SLOTS")], deadline)
 }
 
 /// Only a session's first moments wait like this.

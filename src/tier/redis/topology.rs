@@ -23,13 +23,19 @@ pub(super) struct Topology {
 }
 
 impl Topology {
-    /// Reads the reply of `asked` to `CLUSTER SLOTS`.
+    /// Reads the replies of `asked` to `HELLO` and `CLUSTER SLOTS`.
     pub fn parse(
         asked: &Arc<Node>,
+        greeting: &Value,
         reply: Value,
         node_at: impl Fn(&Address) -> Arc<Node>,
     ) -> Result<Self, Failure> {
         if matches!(&reply, Value::ServerError(error) if matches!(error.code(), "ERR" | "NOPERM")) {
+            // Taken for a single server, it would be the only node that a `clear` reaches.
+            if is_cluster(greeting) {
+                let reason = "it is part of a cluster, and the user may not run CLUSTER SLOTS";
+                return Err(asked.address.failure(reason).of_settings());
+            }
             return Ok(Self {
                 primaries: vec![Arc::clone(asked)],
                 ..Self::default()
@@ -66,6 +72,12 @@ impl Topology {
             slot.and_then(|slot| self.slots.iter().find(|(slots, _)| slots.contains(&slot)));
         found.map_or(&self.primaries[0], |(_, node)| node)
     }
+}
+
+fn is_cluster(greeting: &Value) -> bool {
+    let is = |value: &Value, text: &str| matches!(value, Value::BulkString(bytes) if bytes == text.as_bytes());
+    let mut fields = greeting.as_map_iter().into_iter().flatten();
+    fields.any(|(name, value)| is(name, "mode") && is(value, "cluster"))
 }
 
 fn slot_of(name: &[u8]) -> u16 {
