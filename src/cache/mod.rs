@@ -25,5 +25,5 @@ pub use builder::CacheBuilder;
 pub use put_options::PutOptions;
 pub use registry::Registry;
 pub use stats::{Size, Stats};
-pub(crate) use worker::Worker;
+pub(crate) use worker::{Worker, with_signals_blocked};
 pub(crate) use write::check_key;

@@ -107,7 +107,7 @@ impl Signal {
 /// A thread inherits the mask, so one that is started in here takes no signal that the host meant
 /// for threads of its own. Faults stay deliverable, for the host's crash handler.
 #[allow(unsafe_code)]
-fn with_signals_blocked<R>(start: impl FnOnce() -> R) -> R {
+pub(crate) fn with_signals_blocked<R>(start: impl FnOnce() -> R) -> R {
     // SAFETY: all zeros is a valid set, and each call is given pointers to live ones.
     let before = unsafe {
         let (mut blocked, mut before) = (std::mem::zeroed(), std::mem::zeroed());

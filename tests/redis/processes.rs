@@ -115,3 +115,23 @@ fn the_example_runs_three_workers() {
     assert!(report.contains("worker-c: "), "{report}");
     assert_eq!(server.run::<u32>(&["DBSIZE"]), 0);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_threads_leave_the_hosts_signals_alone() {
+    let server = Server::start(&[]);
+    let cache = worker(&server);
+    cache.put("k", "v").unwrap();
+    let masks: Vec<_> = std::fs::read_dir("/proc/self/task")
+        .unwrap()
+        .filter_map(|task| std::fs::read_to_string(task.ok()?.path().join("status")).ok())
+        .filter(|status| status.contains("\tfactcache-redis\n"))
+        // A thread that has just ended shows only zeros.
+        .filter(|status| !status.contains("Threads:\t0"))
+        .map(|status| u64::from_str_radix(&status.split_once("SigBlk:\t").unwrap().1[..16], 16))
+        .collect();
+    assert!(!masks.is_empty());
+    for mask in masks {
+        assert_eq!(mask.unwrap() >> (libc::SIGTERM - 1) & 1, 1);
+    }
+}

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use redis::{Cmd, Connection, RedisResult, Value};
 
 use super::endpoint::{Address, Endpoint, Failure, TIMED_OUT, describe};
+use crate::cache::with_signals_blocked;
 
 /// Removal listeners run on these stacks. Naming a size also keeps the standard library from reading
 /// the environment, whose lock a forked child may find taken.
@@ -18,7 +19,7 @@ const STACK_SIZE: usize = 8 << 20;
 
 pub(super) fn spawn(task: impl FnOnce() + Send + 'static) -> Result<Thread, Failure> {
     let builder = thread::Builder::new().name("factcache-redis".into());
-    let started = builder.stack_size(STACK_SIZE).spawn(task);
+    let started = with_signals_blocked(|| builder.stack_size(STACK_SIZE).spawn(task));
     let started =
         started.map_err(|error| Failure::new(format!("cannot start a thread: {error}")))?;
     Ok(started.thread().clone())

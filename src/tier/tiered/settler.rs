@@ -4,6 +4,7 @@ use std::sync::{Arc, MutexGuard};
 use std::thread;
 use std::time::Duration;
 
+use crate::cache::with_signals_blocked;
 use crate::tier::mutex::Mutex;
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
@@ -33,11 +34,9 @@ impl Settler {
         if !state.running {
             let this = Arc::clone(self);
             let builder = thread::Builder::new().name("factcache-owed".into());
+            let spawn = || (builder.stack_size(STACK_SIZE)).spawn(move || this.run(attempt));
             // If the system refuses a thread, the next debt asks again.
-            state.running = (builder
-                .stack_size(STACK_SIZE)
-                .spawn(move || this.run(attempt)))
-            .is_ok();
+            state.running = with_signals_blocked(spawn).is_ok();
         }
     }
 
