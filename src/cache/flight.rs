@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::fork;
 use super::sync::{Condvar, Mutex};
-use super::waits::LoadId;
+use super::waits::{LoadId, new_load_id};
 use crate::error::Result;
 use crate::record::{Record, Storable};
 
@@ -17,6 +17,7 @@ use crate::record::{Record, Storable};
 pub(super) type Outcome<V> = Option<Result<Record<V>>>;
 
 pub(super) struct Flight<V: ?Sized + Storable> {
+    id: LoadId,
     key: SmallVec<[u8; 64]>,
     version: Option<u64>,
     generation: u64,
@@ -33,7 +34,7 @@ struct State<V: ?Sized + Storable> {
 
 impl<V: ?Sized + Storable> Flight<V> {
     pub(super) fn id(&self) -> LoadId {
-        std::ptr::from_ref(self).addr()
+        self.id
     }
 
     pub(super) fn key(&self) -> &[u8] {
@@ -122,6 +123,7 @@ impl<V: ?Sized + Storable> Flights<V> {
 
     pub(super) fn begin(&mut self, hash: u64, key: &[u8], version: Option<u64>) -> Arc<Flight<V>> {
         let flight = Arc::new(Flight {
+            id: new_load_id(),
             key: SmallVec::from_slice(key),
             version,
             generation: fork::generation(),

@@ -1,15 +1,21 @@
 //! Which load waits for which, across all caches, so that a cycle is an error and not a hang.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::sync::Lock;
 use crate::error::{Error, Result};
 
-/// Names a load for as long as anyone runs it or waits for it.
-pub(crate) type LoadId = usize;
+/// Names a load. None is used twice, since a load can outlive the one that waited for it.
+pub(crate) type LoadId = u64;
 
-#[cfg(not(factcache_loom))]
+pub(super) fn new_load_id() -> LoadId {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
 /// `(a, b)`: the loader of `a` cannot go on until `b` is done. Only loaders that load touch it.
+#[cfg(not(factcache_loom))]
 pub(super) static EDGES: Lock<Vec<(LoadId, LoadId)>> = Lock::new(Vec::new());
 #[cfg(not(factcache_loom))]
 thread_local!(static RUNNING: Cell<Option<LoadId>> = const { Cell::new(None) });
