@@ -55,7 +55,7 @@ fn main() {
         [
             &["Workload", "Threads"],
             &names[..],
-            &["Against the best bounded peer"],
+            &["Against the best peer"],
         ]
         .concat(),
     );
@@ -89,8 +89,8 @@ fn compare(workload: &Workload, makers: &[&Maker], names: &[&str]) {
                 .max_by(|a, b| a.0.total_cmp(&b.0))
                 .expect("a variant")
         };
-        let bounded = names[1..].iter().filter(|name| !name.contains("unbounded"));
-        let rival = bounded.map(|name| best(name).0).fold(0.0, f64::max);
+        let peers = names[1..].iter().filter(|name| !name.ends_with(')'));
+        let rival = peers.map(|name| best(name).0).fold(0.0, f64::max);
         let cells = names
             .iter()
             .map(best)

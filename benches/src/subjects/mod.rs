@@ -153,8 +153,8 @@ fn dash_map() -> Box<dyn Subject> {
 /// A cache's name, and how to make it for a capacity.
 pub type Maker = (&'static str, fn(usize) -> Box<dyn Subject>);
 
-/// factcache, the bounded peers, and last the unbounded map. Of several with one name, the
-/// fastest counts.
+/// factcache and its peers. Of several with one name, the fastest counts. One with a remark in
+/// brackets does less work, and is there for scale.
 pub const ALL: &[Maker] = &[
     ("factcache", |capacity| {
         factcache(capacity, Policy::default())
@@ -166,10 +166,16 @@ pub const ALL: &[Maker] = &[
     ("foyer", |capacity| foyer(capacity, SieveConfig)),
     ("TinyUFO", tiny_ufo),
     #[cfg(feature = "rocksdb")]
-    ("RocksDB LRU", |capacity| rocksdb::cache(capacity, false)),
+    ("RocksDB LRU", |capacity| {
+        rocksdb::cache(capacity, rocksdb::Kind::Lru)
+    }),
     #[cfg(feature = "rocksdb")]
     ("RocksDB HyperClock", |capacity| {
-        rocksdb::cache(capacity, true)
+        rocksdb::cache(capacity, rocksdb::Kind::HyperClock)
+    }),
+    #[cfg(feature = "rocksdb")]
+    ("HyperClock (never replacing)", |capacity| {
+        rocksdb::cache(capacity, rocksdb::Kind::HyperClockKeepingOldValues)
     }),
     ("DashMap (unbounded)", |_| dash_map()),
 ];

@@ -16,13 +16,15 @@ struct Peer {
     std::shared_ptr<rocksdb::Cache> cache;
     std::string value;
     size_t key_len;
+    bool erases_first;
 };
 
 void release(const rocksdb::Slice &, void *value) { delete[] static_cast<char *>(value); }
 
 }  // namespace
 
-extern "C" void *peer_open(size_t capacity, const char *value, size_t value_len, bool hyper_clock) {
+extern "C" void *peer_open(size_t capacity, const char *value, size_t value_len, bool hyper_clock,
+                           bool erases_first) {
     const auto no_overhead = rocksdb::kDontChargeCacheMetadata;
     const size_t bytes = capacity * value_len;
     auto cache = hyper_clock
@@ -30,7 +32,7 @@ extern "C" void *peer_open(size_t capacity, const char *value, size_t value_len,
               .MakeSharedCache()
         : rocksdb::NewLRUCache(bytes, kShardBits, false, 0.5, nullptr, true, no_overhead);
     // HyperClock takes only 16-byte keys, so it gets the first half of each.
-    return new Peer{cache, std::string(value, value_len), hyper_clock ? 16 : kKeyLen};
+    return new Peer{cache, std::string(value, value_len), hyper_clock ? 16 : kKeyLen, erases_first};
 }
 
 extern "C" size_t peer_run(void *opaque, const char *keys, const uint32_t *requests, size_t count) {
@@ -46,6 +48,8 @@ extern "C" size_t peer_run(void *opaque, const char *keys, const uint32_t *reque
                 continue;
             }
             misses++;
+        } else if (peer.erases_first) {
+            peer.cache->Erase(key);
         }
         char *copy = new char[peer.value.size()];
         std::memcpy(copy, peer.value.data(), peer.value.size());

@@ -12,6 +12,7 @@ unsafe extern "C" {
         value: *const u8,
         value_len: usize,
         hyper_clock: bool,
+        erases_first: bool,
     ) -> *mut c_void;
     fn peer_run(peer: *mut c_void, keys: *const Key, requests: *const u32, count: usize) -> usize;
     fn peer_close(peer: *mut c_void);
@@ -22,10 +23,26 @@ struct Peer(*mut c_void);
 // SAFETY: RocksDB's caches are thread-safe.
 unsafe impl Sync for Peer {}
 
-pub(super) fn cache(capacity: usize, hyper_clock: bool) -> Box<dyn Subject> {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Lru,
+    /// Its insert keeps a key's old value, so a put erases the key first.
+    HyperClock,
+    /// Without the erase, which will do where a key's value never changes.
+    HyperClockKeepingOldValues,
+}
+
+pub(super) fn cache(capacity: usize, kind: Kind) -> Box<dyn Subject> {
+    let (value, len) = (VALUE.as_ptr(), VALUE.len());
     // SAFETY: the value is copied during the call.
     Box::new(Peer(unsafe {
-        peer_open(capacity, VALUE.as_ptr(), VALUE.len(), hyper_clock)
+        peer_open(
+            capacity,
+            value,
+            len,
+            kind != Kind::Lru,
+            kind == Kind::HyperClock,
+        )
     }))
 }
 
