@@ -244,7 +244,7 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
                     decay_interval.map_or(Nanos::MAX, nanos),
                     nanos(options.expiry_interval),
                 ),
-                trimmer: Trimmer::new(options.trim),
+                trimmer: Trimmer::new(options.trim, max.bytes),
                 signal: Signal::new("factcache", settings.clock.clone(), round),
                 settings,
             }

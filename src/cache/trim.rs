@@ -5,12 +5,13 @@
 //! grow to twice the cache. So the background thread watches the memory that is resident beyond the
 //! entries' charges, and has the allocator release its free pages when that has grown.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 
 use crate::clock::{Clock, Nanos};
 
-/// What a smaller cache could waste is not worth a walk over the host's heap.
-const LEAST_SIZE: u64 = 16 << 20;
+/// What a smaller cache could waste is not worth a walk over the host's heap. `u64::MAX` is no limit.
+const SIZES: Range<u64> = 16 << 20..u64::MAX;
 const LEAST_REST: Nanos = 10_000_000;
 /// Trimming locks each arena in turn, so it rests this many times as long as it took.
 const REST_FACTOR: u64 = 4;
@@ -27,9 +28,11 @@ pub(super) struct Trimmer {
 }
 
 impl Trimmer {
-    pub(super) fn new(enabled: bool) -> Self {
+    pub(super) fn new(enabled: bool, max_size: u64) -> Self {
         let enabled = enabled && cfg!(all(target_os = "linux", target_env = "gnu"));
-        let least_excess = enabled.then(resident_bytes).flatten();
+        // A cache that only later grows to such a size starts from its first look.
+        let is_watching = enabled && SIZES.contains(&max_size);
+        let least_excess = is_watching.then(resident_bytes).flatten();
         Self {
             enabled,
             wanted: AtomicBool::new(false),
@@ -42,7 +45,7 @@ impl Trimmer {
     /// The waste that a cache of this size puts up with; `None` if it never trims.
     #[inline]
     pub(super) fn tolerance(&self, max_size: u64) -> Option<u64> {
-        (self.enabled && (LEAST_SIZE..u64::MAX).contains(&max_size)).then_some(max_size / 32)
+        (self.enabled && SIZES.contains(&max_size)).then_some(max_size / 32)
     }
 
     /// Asks for a look, and says whether the thread has to be woken for it.

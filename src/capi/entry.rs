@@ -12,16 +12,6 @@ use super::record::{copy_out, factcache_record_t};
 use super::result::{FACTCACHE_MISS, factcache_result_t, ok_or_miss};
 use crate::{Cache, Record};
 
-/// A key type of `factcache_get`'s own. Its copy of the lookup has one caller, and so is inlined.
-struct Hot<'a>(&'a [u8]);
-
-impl AsRef<[u8]> for Hot<'_> {
-    #[inline(always)]
-    fn as_ref(&self) -> &[u8] {
-        self.0
-    }
-}
-
 /// # Safety
 /// As for [`bytes`].
 #[inline(always)]
@@ -49,11 +39,7 @@ pub unsafe extern "C" fn factcache_get(
     record: Option<&mut MaybeUninit<*mut factcache_record_t>>,
 ) -> factcache_result_t {
     // SAFETY: the header's rule for keys.
-    unsafe {
-        look_up(cache, key, key_len, record, |cache, key| {
-            cache.get(Hot(key))
-        })
-    }
+    unsafe { look_up(cache, key, key_len, record, |cache, key| cache.get(key)) }
 }
 
 /// Like factcache_get(), if the entry has `version`. One with any other, or none, is removed.

@@ -46,13 +46,7 @@ pub(super) unsafe fn borrow(
 /// The record's bytes, of which an object has none.
 #[inline(always)]
 fn bytes_of(record: &Record<[u8]>) -> Option<&[u8]> {
-    #[cold]
-    fn wide() {}
-
-    Record::narrow_bytes(record).or_else(|| {
-        wide();
-        Record::object(record).is_none().then(|| &**record)
-    })
+    Record::narrow_bytes(record).or_else(|| Record::object(record).is_none().then(|| &**record))
 }
 
 pub(super) fn copy_out(
