@@ -10,7 +10,7 @@ use super::budgets::even_part;
 use super::engine::{Engine, Limits, Listener, Schedule, Weigher};
 use super::stripe::Stripe;
 use super::sync::atomic::AtomicU64;
-use super::trim::Trimmer;
+use super::trim::{Malloc, Trimmer};
 use super::worker::Signal;
 use crate::clock::{Clock, ManualClock, Nanos, nanos};
 use crate::error::{Error, Result};
@@ -244,7 +244,7 @@ impl<V: ?Sized + Storable> CacheBuilder<V> {
                     decay_interval.map_or(Nanos::MAX, nanos),
                     nanos(options.expiry_interval),
                 ),
-                trimmer: Trimmer::new(options.trim, max.bytes),
+                trimmer: Trimmer::new(options.trim && Malloc::CAN_TRIM, max.bytes, &Malloc),
                 signal: Signal::new("factcache", settings.clock.clone(), round),
                 settings,
             }

@@ -2,6 +2,7 @@
 
 use super::engine::{Engine, Schedule};
 use super::sync::atomic::{AtomicU64, Ordering};
+use super::trim::Malloc;
 use super::worker::Signal;
 use crate::clock::Nanos;
 use crate::record::Storable;
@@ -49,7 +50,7 @@ impl<V: ?Sized + Storable> Engine<V> {
         if now >= self.trimmer.due() {
             let (used, max) = self.usage();
             self.trimmer
-                .look(used.bytes, max.bytes, &self.settings.clock);
+                .look(used.bytes, max.bytes, &self.settings.clock, &Malloc);
         }
         let next_decay = schedule.next_decay.load(Ordering::Relaxed);
         schedule
