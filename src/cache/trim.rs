@@ -41,7 +41,8 @@ pub(super) struct Trimmer {
 /// What a trim needs of the process.
 pub(super) trait Heap {
     fn resident_bytes(&self) -> Option<i64>;
-    fn release_free_pages(&self);
+    /// Returns the processor time that it took, which leaves out waits for a busy machine.
+    fn release_free_pages(&self) -> Nanos;
 }
 
 impl Trimmer {
@@ -100,10 +101,10 @@ impl Trimmer {
             return self.postponed.store(true, Relaxed);
         }
 
-        heap.release_free_pages();
+        let took = heap.release_free_pages();
         let (end, left) = (clock.now(), excess_now().unwrap_or(excess));
-        let rest = rest_after(end - start, (excess - left).max(1) as u64);
-        let after = |factor: u64| end.saturating_add((end - start).saturating_mul(factor));
+        let rest = rest_after(took, (excess - left).max(1) as u64);
+        let after = |factor: u64| end.saturating_add(took.saturating_mul(factor));
         self.next_look.fetch_max(after(LEAST_REST), Relaxed);
         self.rest_ends.store(after(rest), Relaxed);
         let false_alarms = match rest {
@@ -139,13 +140,26 @@ impl Heap for Malloc {
         Some(pages * page_size as i64)
     }
 
-    fn release_free_pages(&self) {
+    fn release_free_pages(&self) -> Nanos {
+        let start = thread_time();
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         // SAFETY: it is thread-safe, and touches only memory that is free.
         unsafe {
             libc::malloc_trim(0)
         };
+        thread_time() - start
     }
+}
+
+#[allow(unsafe_code)]
+fn thread_time() -> Nanos {
+    // SAFETY: all zeros is a valid time, and the call writes only to that.
+    let time = unsafe {
+        let mut time: libc::timespec = std::mem::zeroed();
+        libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time);
+        time
+    };
+    time.tv_sec as Nanos * 1_000_000_000 + time.tv_nsec as Nanos
 }
 
 #[cfg(test)]
@@ -173,10 +187,11 @@ mod tests {
             Some(self.live.get() + self.free.get())
         }
 
-        fn release_free_pages(&self) {
+        fn release_free_pages(&self) -> Nanos {
             self.clock.advance(Duration::from_millis(100));
             self.free.set(0);
             self.trims.set(self.trims.get() + 1);
+            100_000_000
         }
     }
 
