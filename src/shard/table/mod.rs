@@ -5,27 +5,20 @@
 //! and a walk that can pause while the table changes.
 
 mod groups;
-
-use std::ops::Range;
+mod hint;
+mod resize;
+mod walk;
 
 use super::KeyHasher;
-use super::entry::{set_slot, slot_of};
+use super::entry::set_slot;
 use crate::policy::{Column, Entries, Entry, Part, Slot};
-use crate::record::{Record, Storable, prefetch, prefetch_to_write};
+use crate::record::{Record, Storable};
 pub(super) use groups::POSITIONS;
-use groups::{Address, GROUP_BYTES, Groups, home, position};
+use groups::{Address, Groups};
+pub(crate) use hint::TableHint;
+pub(super) use resize::BYTES_PER_RECORD;
+use resize::Resize;
 
-// Loads, in records for every ten groups of seven places. Above the highest, probes grow long.
-const GROW_ABOVE: usize = 50;
-const RESIZE_TO: usize = 35;
-const SHRINK_BELOW: usize = 20;
-/// The groups moved on each write during a resize: enough to end it well before the next is due.
-const MOVE_STEP: usize = 4;
-/// The groups that one slice of a walk covers.
-const WALK_STEP: u64 = 64;
-
-/// The groups' memory for each record, at their average load.
-pub(super) const BYTES_PER_RECORD: usize = GROUP_BYTES * 20 / (GROW_ABOVE + RESIZE_TO);
 pub(super) const BYTES_PER_SLOT: usize = size_of::<Place>();
 
 /// The slots in use are `0..len`. The first field is all that a quick hit reads.
@@ -55,35 +48,6 @@ impl Place {
     #[inline(always)]
     fn address(self) -> Address {
         Address(self.0 & !GENERATION)
-    }
-}
-
-struct Resize<V: ?Sized + Storable> {
-    old: Groups<V>,
-    moved: usize,
-}
-
-/// Where a table lay when last seen. It is only used to prefetch, so it may be out of date.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct TableHint {
-    pub(crate) address: usize,
-    pub(crate) groups: usize,
-}
-
-impl TableHint {
-    #[inline(always)]
-    pub(crate) fn prefetch(self, hash: u64) {
-        prefetch(self.group(hash));
-    }
-
-    #[inline(always)]
-    pub(crate) fn prefetch_to_write(self, hash: u64) {
-        prefetch_to_write(self.group(hash));
-    }
-
-    #[inline(always)]
-    fn group(self, hash: u64) -> usize {
-        (self.address).wrapping_add(home(position(hash), self.groups) * GROUP_BYTES)
     }
 }
 
@@ -135,19 +99,6 @@ impl<V: ?Sized + Storable> Table<V> {
             Some(resize) if place.0 & GENERATION != self.generation => &mut resize.old,
             _ => &mut self.current,
         }
-    }
-
-    #[inline]
-    pub(super) fn hint(&self) -> TableHint {
-        TableHint {
-            address: self.current.start(),
-            groups: self.current.len(),
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn is_resizing(&self) -> bool {
-        self.resize.is_some()
     }
 
     /// The key's record if it is the first that a probe meets, as about 19 in 20 are.
@@ -223,74 +174,6 @@ impl<V: ?Sized + Storable> Table<V> {
     fn insert(&mut self, slot: Slot, hash: u64, record: Record<V>) -> Place {
         set_slot(&record, slot);
         Place::new(self.current.insert(hash, record), self.generation)
-    }
-
-    /// Takes a step toward the size that suits `len` records.
-    #[inline]
-    fn fit(&mut self, len: usize) {
-        let groups = self.current.len();
-        let crowded = len * 10 > groups * GROW_ABOVE;
-        let sparse = groups > 2 && len * 10 < groups * SHRINK_BELOW;
-        if self.is_resizing() {
-            self.continue_resize();
-        } else if crowded || sparse {
-            self.start_resize(len);
-        }
-    }
-
-    #[cold]
-    fn start_resize(&mut self, len: usize) {
-        let new = Groups::new((len * 10).div_ceil(RESIZE_TO).max(1));
-        let old = std::mem::replace(&mut self.current, new);
-        self.resize = Some(Box::new(Resize { old, moved: 0 }));
-        self.generation ^= GENERATION;
-        self.continue_resize();
-    }
-
-    #[inline(never)]
-    pub(super) fn continue_resize(&mut self) {
-        let Some(resize) = &mut self.resize else {
-            return;
-        };
-        let end = resize.old.len().min(resize.moved + MOVE_STEP);
-        for index in resize.moved..end {
-            resize
-                .old
-                .records(index + MOVE_STEP)
-                .for_each(Record::prefetch);
-            for record in resize.old.drain(index) {
-                let (slot, hash) = (slot_of(&record), self.hasher.hash(Record::key(&record)));
-                let address = self.current.insert(hash, record);
-                self.places[slot as usize] = Place::new(address, self.generation);
-            }
-        }
-        resize.moved = end;
-        if end == resize.old.len() {
-            self.resize = None;
-        }
-    }
-
-    /// The positions that a slice of a walk covers, from `start`.
-    pub(super) fn slice_from(&self, start: u64) -> Range<u64> {
-        let width = (WALK_STEP * POSITIONS).div_ceil(self.current.len().max(1) as u64);
-        start..POSITIONS.min(start + width)
-    }
-
-    /// The records in a range of positions. A key's position never changes, so a walk over
-    /// adjoining ranges meets each lasting key once, however the table is resized between them.
-    pub(super) fn between<'a>(
-        &'a self,
-        positions: &'a Range<u64>,
-    ) -> impl Iterator<Item = &'a Record<V>> {
-        let near = move || {
-            let old = self
-                .resize
-                .iter()
-                .flat_map(|resize| resize.old.near(positions));
-            self.current.near(positions).chain(old)
-        };
-        near().for_each(Record::prefetch);
-        near().filter(|record| positions.contains(&position(self.hash(record))))
     }
 }
 
