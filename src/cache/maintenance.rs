@@ -9,7 +9,7 @@ use crate::record::Storable;
 use crate::shard::{Amount, Cursor, Limit, RemovalCause, Removed, Shard};
 
 /// More than one slice usually removes.
-const SLICE_REMOVALS: usize = 512;
+const SLICE_REMOVALS: usize = 192;
 
 impl Schedule {
     pub(super) fn new(now: Nanos, decay_interval: Nanos, expiry_interval: Nanos) -> Self {

@@ -29,7 +29,10 @@ mod real {
 
     /// Rounds of spinning, each twice as long as the last: a few microseconds in all.
     const SPIN_ROUNDS: u32 = 8;
-    const YIELDS: u32 = 64;
+    /// About as long as a slice of a long job can take, since a nap may last far longer than asked.
+    const YIELDS: u32 = 512;
+    /// The most that a long job yields between two slices.
+    const COURTESIES: u32 = 64;
     const NAP: Duration = Duration::from_micros(50);
 
     /// A mutex for short sections, whose waiters spin, then yield, then nap, but never park.
@@ -86,10 +89,10 @@ mod real {
         /// Called between slices of a long job, so that it does not retake the lock ahead of those
         /// who wait. The delay is bounded, so a busy shard cannot stall the job either.
         pub(crate) fn let_waiters_in(&self) {
-            for round in 0..=YIELDS {
+            for round in 0..=COURTESIES {
                 match self.waiting.load(Relaxed) {
                     0 => return,
-                    _ if round < YIELDS => thread::yield_now(),
+                    _ if round < COURTESIES => thread::yield_now(),
                     _ => thread::sleep(NAP),
                 }
             }

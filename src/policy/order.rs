@@ -33,9 +33,9 @@ pub(crate) enum Part {
 pub(crate) struct Work(u32);
 
 impl Work {
-    /// A step costs a few cache misses, so a slice lasts some tens of microseconds.
+    /// A step can cost a dozen cache misses, so in a large cache a slice lasts up to 0.2 ms.
     pub(crate) fn slice() -> Self {
-        Self(256)
+        Self(48)
     }
 
     /// Takes a step, or returns `None` if none is left.

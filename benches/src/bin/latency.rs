@@ -15,6 +15,7 @@ type Numbers = Cache<u64>;
 struct Times {
     counts: Vec<u32>,
     worst: Duration,
+    spent: Duration,
 }
 
 impl Times {
@@ -25,6 +26,7 @@ impl Times {
         Self {
             counts,
             worst: Duration::ZERO,
+            spent: Duration::ZERO,
         }
     }
 
@@ -34,6 +36,7 @@ impl Times {
         let time = start.elapsed();
         self.counts[(time.as_nanos() as usize).min(1_000_000)] += 1;
         self.worst = self.worst.max(time);
+        self.spent += time;
     }
 
     fn print(&self, name: &str) {
@@ -54,7 +57,10 @@ impl Times {
             percentile(0.5),
             percentile(0.999),
             self.worst.as_micros().to_string(),
-            self.counts[1_000_000].to_string(),
+            format!(
+                "{:.1}",
+                f64::from(self.counts[1_000_000]) / self.spent.as_secs_f64()
+            ),
         ]);
     }
 }
@@ -95,7 +101,7 @@ fn main() {
         "Median",
         "p99.9",
         "Worst",
-        "Calls over 1 ms",
+        "Calls over 1 ms, a second",
     ]);
     let busy = || {
         let start = Instant::now();
