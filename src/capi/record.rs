@@ -46,7 +46,7 @@ pub(super) unsafe fn borrow(
 /// The record's bytes, of which an object has none.
 #[inline(always)]
 fn bytes_of(record: &Record<[u8]>) -> Option<&[u8]> {
-    Record::narrow_bytes(record).or_else(|| Record::object(record).is_none().then(|| &**record))
+    Record::object(record).is_none().then(|| &**record)
 }
 
 pub(super) fn copy_out(
@@ -87,10 +87,10 @@ pub unsafe extern "C" fn factcache_record_data(record: *const factcache_record_t
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn factcache_record_len(record: *const factcache_record_t) -> usize {
     // SAFETY: the header's rule for records.
-    unsafe { borrow(record) }
-        .as_deref()
-        .and_then(bytes_of)
-        .map_or(0, <[u8]>::len)
+    match unsafe { borrow(record) } {
+        Some(record) if Record::object(&record).is_none() => record.len(),
+        _ => 0,
+    }
 }
 
 /// The record's object, which other threads may be reading too. NULL for bytes or a NULL record.

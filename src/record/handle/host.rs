@@ -59,14 +59,6 @@ impl Record<[u8]> {
         }
     }
 
-    /// The bytes of a record of ordinary size, after a single test.
-    #[inline]
-    pub(crate) fn narrow_bytes(this: &Self) -> Option<&[u8]> {
-        let (offset, len) = Self::shape(this).narrow_value()?;
-        // SAFETY: a narrow shape holds its value's place and length, and never an object.
-        Some(unsafe { std::slice::from_raw_parts(Self::at(this, offset), len) })
-    }
-
     /// The host's pointer, if the record holds an object and not bytes.
     #[inline]
     pub(crate) fn object(this: &Self) -> Option<*mut c_void> {

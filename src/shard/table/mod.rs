@@ -104,12 +104,15 @@ impl<V: ?Sized + Storable> Table<V> {
     /// The key's record if it is the first that a probe meets, as about 19 in 20 are.
     #[inline(always)]
     pub(super) fn get_at_once(&self, hash: u64, key: &[u8]) -> Option<&Record<V>> {
-        (self.current.first_match(hash)).filter(|record| has_key(record, key))
+        // Not `filter`, which the compiler keeps out of line once it has several callers.
+        let record = self.current.first_match(hash)?;
+        has_key(record, key).then_some(record)
     }
 
     #[inline(always)]
     pub(super) fn get_at_once_mut(&mut self, hash: u64, key: &[u8]) -> Option<&mut Record<V>> {
-        (self.current.first_match_mut(hash)).filter(|record| has_key(record, key))
+        let record = self.current.first_match_mut(hash)?;
+        has_key(record, key).then_some(record)
     }
 
     #[inline]
