@@ -105,6 +105,18 @@ fn threads_that_load_each_others_keys_get_an_error() {
 }
 
 #[test]
+fn a_put_that_replaces_an_entry_outdates_a_load_too() {
+    let (cache, version) = (numbers(10).build().unwrap(), |v| {
+        PutOptions::new().version(v)
+    });
+    during_a_load(&cache, version(2), || {
+        cache.get_or_load_with("k", version(1), || Ok(2)).unwrap();
+        cache.put("k", 3).unwrap();
+    });
+    assert_eq!(cache.get("k").as_deref(), Some(&3));
+}
+
+#[test]
 fn a_write_during_a_load_keeps_its_value_out_and_later_callers_away() {
     let writes: [fn(&Cache<u64>); 5] = [
         |cache| cache.put("k", 2).unwrap(),

@@ -24,6 +24,18 @@ fn often_read_records_survive_a_replay_of_the_ledger() {
 }
 
 #[test]
+fn any_number_of_hits_in_a_row_counts() {
+    for hits in [20, 127, 128, 129, 256, 1000] {
+        let cache = adaptive(100);
+        read_through(&cache, 0..100);
+        read_through(&cache, rounds(0..1, hits));
+        read_through(&cache, rounds(1000..1150, 4));
+        assert!(cache.contains(0u64.to_le_bytes()), "{hits} hits");
+        assert!(!cache.contains(1u64.to_le_bytes()));
+    }
+}
+
+#[test]
 fn a_new_hot_set_takes_over_from_an_old_one() {
     let (cache, mut random) = (adaptive(1000), Rng::with_seed(1));
     read_through(&cache, rounds(0..900, 100));
@@ -71,8 +83,8 @@ fn of_records_that_are_read_equally_the_small_stay() {
 #[test]
 #[ignore = "needs FACTCACHE_DATA and xz"]
 fn hit_ratios_on_the_outside_data() {
-    let (rows, mut sum) = (outside_csv("traces/reference.csv"), 0.0);
-    for row in &rows {
+    let rows = outside_csv("traces/reference.csv");
+    let check = |row: &Vec<String>| {
         let text = Command::new("xz")
             .arg("-dc")
             .arg(outside(&format!("traces/{}.txt.xz", row[0])))
@@ -96,8 +108,12 @@ fn hit_ratios_on_the_outside_data() {
         }
         let hits = replay(numbers(entries as u64).no_decay().build().unwrap());
         assert!(hits >= lru - 1.0, "adaptive on {row:?}: {hits}");
-        sum += hits;
-    }
+        hits
+    };
+    let sum: f64 = std::thread::scope(|scope| {
+        let runs = Vec::from_iter(rows.iter().map(|row| scope.spawn(|| check(row))));
+        runs.into_iter().map(|run| run.join().unwrap()).sum()
+    });
     assert!(
         sum / rows.len() as f64 >= 52.9,
         "the mean is {}",
