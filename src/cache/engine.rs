@@ -4,8 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::stripe::{Gauge, Gauges, Locked, Stripe};
+use super::sync::Lock;
 use super::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use super::sync::{Guard, Lock};
 use super::trim::Trimmer;
 use super::worker::Signal;
 use crate::clock::Nanos;
@@ -81,65 +81,6 @@ impl<V: ?Sized + Storable> Engine<V> {
     pub(super) fn route(&self, key: &[u8]) -> (u64, usize) {
         let hash = self.settings.hasher.hash(key);
         (hash, KeyHasher::shard(hash, self.stripes.len()))
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, hash: u64, index: usize, key: &[u8]) -> Option<Record<V>> {
-        let mut locked = self.stripes[index].lock.lock();
-        let Some(record) = locked.shard.find_quickly(hash, key) else {
-            return self.get_locked(locked, hash, key, None);
-        };
-        if locked.shard.hit_quickly(&record).is_none() {
-            return self.hit_locked(locked, record);
-        }
-        Some(record)
-    }
-
-    #[inline(never)]
-    fn hit_locked(&self, mut locked: Guard<'_, Locked<V>>, record: Record<V>) -> Option<Record<V>> {
-        match catch_unwind(AssertUnwindSafe(|| locked.shard.hit(&record))) {
-            Ok(Some(())) => Some(record),
-            outcome => self.hit_failed(locked, record, outcome.is_err()),
-        }
-    }
-
-    /// The entry had expired, or its shard `panicked`.
-    #[cold]
-    fn hit_failed(
-        &self,
-        mut locked: Guard<'_, Locked<V>>,
-        record: Record<V>,
-        panicked: bool,
-    ) -> Option<Record<V>> {
-        let (key, mut removed) = (Record::key(&record), Removed::new());
-        let (hash, index) = self.route(key);
-        if panicked {
-            locked.reset(&mut removed);
-            self.publish(index, &locked.shard);
-        }
-        let found = self.get_locked(locked, hash, key, None);
-        self.report(&mut removed);
-        found
-    }
-
-    #[inline(never)]
-    pub(super) fn get_locked(
-        &self,
-        mut locked: Guard<'_, Locked<V>>,
-        hash: u64,
-        key: &[u8],
-        version: Option<u64>,
-    ) -> Option<Record<V>> {
-        let mut removed = Removed::new();
-        let found = locked.guarded(&mut removed, |locked, removed| {
-            locked.shard.get(hash, key, version, removed)
-        });
-        if found.is_none() || !removed.is_empty() {
-            self.publish(KeyHasher::shard(hash, self.stripes.len()), &locked.shard);
-            drop(locked);
-            self.report(&mut removed);
-        }
-        found?
     }
 
     /// Runs `step` under a shard's lock, then reports what it removed. `None`: the step panicked.

@@ -9,6 +9,7 @@ mod flight;
 pub(crate) mod fork;
 mod maintenance;
 mod put_options;
+mod read;
 mod registry;
 mod stats;
 mod stripe;
