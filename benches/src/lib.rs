@@ -3,5 +3,6 @@
 pub mod event_store;
 pub mod keys;
 pub mod report;
+pub mod steal;
 pub mod subjects;
 pub mod workload;

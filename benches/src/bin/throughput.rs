@@ -1,14 +1,16 @@
 //! Requests per second beside the peers. Arguments choose the workloads and peers by name.
 
 use std::hint::black_box;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use factcache::Cache;
 use factcache_benches::report::{heading, median_and_spread, row};
+use factcache_benches::steal::Runs;
 use factcache_benches::subjects::{self, Maker, Subject};
 use factcache_benches::workload::{Script, VALUE, Workload};
+use fastrand::Rng;
 
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 13;
 const REQUESTS_PER_ROUND: usize = 1 << 19;
 const THREADS: [usize; 3] = [1, 2, 16];
 const TENTH: Workload = Workload {
@@ -55,7 +57,7 @@ fn main() {
         [
             &["Workload", "Threads"],
             &names[..],
-            &["Against the best peer"],
+            &["Against the best peer", "Runs disturbed"],
         ]
         .concat(),
     );
@@ -78,7 +80,10 @@ fn compare(workload: &Workload, makers: &[&Maker], names: &[&str]) {
         .collect();
     subjects.iter().for_each(|subject| script.warm(&**subject));
     for threads in THREADS {
-        let results = interleave(&script, &subjects, threads);
+        let runs = interleave(&script, &subjects, threads);
+        let undisturbed = runs.iter().map(Runs::undisturbed).sum::<usize>();
+        let disturbed = format!("{}%", 100 - 100 * undisturbed / (ROUNDS * runs.len()));
+        let results: Vec<_> = runs.into_iter().map(rate).collect();
         let best = |name: &&str| {
             let variants = makers
                 .iter()
@@ -99,21 +104,29 @@ fn compare(workload: &Workload, makers: &[&Maker], names: &[&str]) {
         row(start
             .into_iter()
             .chain(cells)
-            .chain([format!("**{:.2}×**", results[0].0 / rival)]));
+            .chain([format!("**{:.2}×**", results[0].0 / rival), disturbed]));
     }
 }
 
-/// Each round runs every subject once, so that a slow spell of the machine falls on them all.
-fn interleave(script: &Script, subjects: &[Box<dyn Subject>], threads: usize) -> Vec<(f64, f64)> {
+/// Each round runs every subject once, so that a slow spell of the machine falls on them all, and in
+/// another order, since each finds the processor's caches as the one before has left them.
+fn interleave(script: &Script, subjects: &[Box<dyn Subject>], threads: usize) -> Vec<Runs> {
     let count = REQUESTS_PER_ROUND / threads;
-    let mut rates = vec![Vec::new(); subjects.len()];
+    let mut runs = vec![Runs::default(); subjects.len()];
+    let (mut order, mut random) = (Vec::from_iter(0..subjects.len()), Rng::with_seed(1));
     for round in 0..ROUNDS {
-        for (subject, rates) in subjects.iter().zip(&mut rates) {
-            let time = script.time(&**subject, threads, round * REQUESTS_PER_ROUND, count);
-            rates.push(REQUESTS_PER_ROUND as f64 / time.as_secs_f64() / 1e6);
+        random.shuffle(&mut order);
+        for &index in &order {
+            let from = round * REQUESTS_PER_ROUND;
+            runs[index].add(|| script.time(&*subjects[index], threads, from, count));
         }
     }
-    rates.into_iter().map(median_and_spread).collect()
+    runs
+}
+
+fn rate(runs: Runs) -> (f64, f64) {
+    let rate = |time: Duration| REQUESTS_PER_ROUND as f64 / time.as_secs_f64() / 1e6;
+    median_and_spread(runs.times().map(rate).collect())
 }
 
 /// Both sides return the batch's handles, whose first bytes are then read.
