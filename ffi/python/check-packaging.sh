@@ -7,7 +7,7 @@ project=$(cd "$(dirname "$0")/../.." && pwd)
 # One build folder for all the ways, so that dependencies are compiled once.
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$project/target}/packaging"
 # The packaging is under test, not the optimiser, which would take a minute for each way.
-export CARGO_PROFILE_RELEASE_OPT_LEVEL=0 CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
+export SETUPTOOLS_RUST_CARGO_PROFILE=dev
 export PIP_DISABLE_PIP_VERSION_CHECK=1
 unset FACTCACHE_FEATURES FACTCACHE_LIBRARY PYTHONPATH LD_LIBRARY_PATH
 scratch=$(mktemp -d)
